@@ -1,0 +1,62 @@
+"""Hyperspectral unmixing with spectral variability, at any scene size.
+
+The names in ``__all__`` are the public interface; every other module is private. They load on
+first use, so that importing the package costs neither Numba nor Dask.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+from .errors import PLMMError, PLMMWarning
+
+if TYPE_CHECKING:
+    from . import baselines, metrics, plot, synthetic
+    from .api import fcls, unmix
+    from .io.convert import convert
+    from .io.cube import open_cube
+    from .library import open_library
+    from .options import AdmmSettings
+    from .result import Result, open_result
+
+__all__ = [
+    "AdmmSettings",
+    "PLMMError",
+    "PLMMWarning",
+    "Result",
+    "__version__",
+    "baselines",
+    "convert",
+    "fcls",
+    "metrics",
+    "open_cube",
+    "open_library",
+    "open_result",
+    "plot",
+    "synthetic",
+    "unmix",
+]
+
+_MODULES = ("baselines", "metrics", "plot", "synthetic")
+_HOMES = {
+    "AdmmSettings": "options",
+    "Result": "result",
+    "convert": "io.convert",
+    "fcls": "api",
+    "open_cube": "io.cube",
+    "open_library": "library",
+    "open_result": "result",
+    "unmix": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f".{name}", __name__)
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

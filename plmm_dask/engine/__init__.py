@@ -1,0 +1,1 @@
+"""Tiles, halos, reductions, the outer loop and checkpoints. Knows no file format."""

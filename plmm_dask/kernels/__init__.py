@@ -1,0 +1,1 @@
+"""Compiled arithmetic on one tile. Knows neither Dask nor xarray."""
