@@ -1,0 +1,6 @@
+"""Spectral libraries: reading them, fitting them to a cube's bands, and naming endmembers."""
+
+from .fit import fit_to_cube
+from .scale import check_scale
+
+__all__ = ["check_scale", "fit_to_cube"]

@@ -1,0 +1,72 @@
+"""Names of spectra: making them unique, and picking spectra by them."""
+
+import difflib
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from ..errors import InputError
+
+
+def unique_names(names: Iterable[object]) -> list[str]:
+    """Number repeated names (``SOIL 1``, ``SOIL 2``) and fill in empty ones."""
+    given = [str(name).strip() or f"spectrum {i}" for i, name in enumerate(names)]
+    counts = Counter(given)
+    taken = {name for name, count in counts.items() if count == 1}
+    last: Counter[str] = Counter()
+    unique = []
+    for name in given:
+        label = name
+        while counts[name] > 1 and (label == name or label in taken):
+            last[name] += 1
+            label = f"{name} {last[name]}"
+        taken.add(label)
+        unique.append(label)
+    return unique
+
+
+def pick(given: Sequence[str], wanted: Sequence[str | int], where: str) -> list[list[int]]:
+    """For each wanted name or position, the positions of the spectra that it stands for.
+
+    ``given`` are the names as the library has them. A repeated name stands for all its spectra,
+    and a numbered one (``SOIL 2``) for one. Letter case and spacing count only to break a tie.
+    """
+    unique = unique_names(given)
+    return [_find(name, given, unique, where) for name in wanted]
+
+
+def _find(name: str | int, given: Sequence[str], unique: list[str], where: str) -> list[int]:
+    if not isinstance(name, str):
+        if 0 <= name < len(given):
+            return [int(name)]
+        raise InputError(
+            f"{where} has no spectrum at position {name}: it has {len(given)}, counted from 0."
+        )
+    for fold in (str.strip, _fold):
+        for names in (unique, given):
+            found = [i for i, other in enumerate(names) if fold(other) == fold(name)]
+            if len({names[i] for i in found}) == 1:
+                return found
+    if name.strip().isdecimal():
+        return _find(int(name), given, unique, where)
+    raise InputError(
+        f"{where} has no spectrum named {name!r} (names=, --names). {_suggest(name, unique)}"
+    )
+
+
+def _fold(name: str) -> str:
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+def _suggest(name: str, names: list[str]) -> str:
+    folded = [_fold(other) for other in names]
+    close = difflib.get_close_matches(_fold(name), folded, n=5)
+    near = [other for other, key in zip(names, folded, strict=True) if _fold(name) in key]
+    near = near or [names[folded.index(key)] for key in close]
+    return f"Did you mean {_listing(near, 8)}?" if near else f"It has {_listing(names, 20)}."
+
+
+def _listing(names: list[str], most: int) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more

@@ -1,0 +1,152 @@
+"""Spectra moved from one set of wavelengths to another, never across a gap."""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
+GAP_STEPS = 2.5
+"""A step this many times the usual one around it is a gap, such as a removed water band."""
+NEIGHBOURS = 5
+
+
+def resample(
+    values: np.ndarray,
+    source: np.ndarray,
+    target: np.ndarray,
+    source_fwhm: np.ndarray | None = None,
+    target_fwhm: np.ndarray | None = None,
+) -> np.ndarray:
+    """``values`` (source band, spectrum) on the ``target`` wavelengths; NaN where there are none.
+
+    Samples are joined by straight lines. Where ``target_fwhm`` is known, that curve is averaged
+    under a Gaussian that makes up the difference between the two resolutions. Wavelengths may
+    come in any order.
+    """
+    out = np.full((len(target), values.shape[1]), np.nan)
+    if (pairs := _same_bands(source, target)) is not None:
+        out[pairs[1]] = values[pairs[0]]
+        return out
+    values, source, source_fwhm = _sorted(values, source, source_fwhm)
+    variance = np.zeros(len(target))
+    width = usual_step_at(target)
+    if target_fwhm is not None:
+        width = np.where(target_fwhm > 0, target_fwhm, width)
+        own = 0 if source_fwhm is None else np.interp(target, source, np.nan_to_num(source_fwhm))
+        variance = np.nan_to_num(target_fwhm**2 - own**2) / FWHM_PER_SIGMA**2
+    stretch = np.concatenate([[0], np.cumsum(gaps(source))])
+    patterns, pattern_of = np.unique(np.isfinite(values), axis=1, return_inverse=True)
+    for index, valid in enumerate(patterns.T):
+        if not valid.any():
+            continue
+        columns = np.flatnonzero(pattern_of.ravel() == index)
+        broken = (np.diff(np.flatnonzero(valid)) > 1) | (np.diff(stretch[valid]) > 0)
+        out[:, columns] = _average(
+            values[np.ix_(valid, columns)], source[valid], broken, target, width, variance
+        )
+    return out
+
+
+def gaps(wavelength: np.ndarray) -> np.ndarray:
+    """Which steps between increasing wavelengths are gaps."""
+    steps = np.diff(wavelength)
+    if len(steps) < NEIGHBOURS:
+        return np.zeros(len(steps), dtype=bool)
+    medians = np.median(
+        sliding_window_view(np.pad(steps, NEIGHBOURS, mode="reflect"), NEIGHBOURS), axis=1
+    )
+    # Either side may set the usual step, as it changes where one spectrometer meets the next.
+    usual = np.maximum(medians[: len(steps)], medians[NEIGHBOURS + 1 :])
+    # Where two spectrometers overlap, their samples interleave and the steps around look short.
+    return np.asarray(steps > GAP_STEPS * np.maximum(usual, np.median(steps)))
+
+
+def usual_step_at(wavelength: np.ndarray) -> np.ndarray:
+    """The distance from each band to the nearer of its neighbours."""
+    if len(wavelength) < 2:
+        return np.zeros(len(wavelength))
+    steps = np.abs(np.diff(wavelength))
+    return np.minimum(np.append(steps, np.inf), np.insert(steps, 0, np.inf))
+
+
+def _same_bands(source: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """Matching positions if both are bands of one sensor, each perhaps with some left out."""
+    tolerance = 0.01 * np.median(usual_step_at(target))
+    if len(source) == len(target) and np.all(np.abs(source - target) <= tolerance):
+        return np.arange(len(source)), np.arange(len(source))
+    order = np.argsort(source)
+    nearest = order[np.searchsorted((source[order][1:] + source[order][:-1]) / 2, target)]
+    matched = np.flatnonzero(np.abs(source[nearest] - target) <= tolerance)
+    adjacent = (np.diff(matched) == 1) & (np.abs(np.diff(nearest[matched])) == 1)
+    shared = min(_count_within(source, target), _count_within(target, source))
+    if len(matched) >= max(2, 0.8 * shared) and adjacent.mean() > 0.5:
+        return nearest[matched], matched
+    return None
+
+
+def _count_within(wavelength: np.ndarray, span: np.ndarray) -> int:
+    return int(np.sum((wavelength >= span.min()) & (wavelength <= span.max())))
+
+
+def _sorted(
+    values: np.ndarray, source: np.ndarray, fwhm: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Increasing wavelengths, with the samples of a repeated one averaged."""
+    unique, first, slot = np.unique(source, return_index=True, return_inverse=True)
+    total, count = np.zeros((2, len(unique), values.shape[1]))
+    valid = np.isfinite(values)
+    np.add.at(total, slot, np.where(valid, values, 0))
+    np.add.at(count, slot, valid)
+    mean = np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)
+    return mean, unique, None if fwhm is None else fwhm[first]
+
+
+def _average(
+    values: np.ndarray,
+    source: np.ndarray,
+    broken: np.ndarray,
+    target: np.ndarray,
+    width: np.ndarray,
+    variance: np.ndarray,
+) -> np.ndarray:
+    """Each target band from the unbroken stretch of samples that holds its centre."""
+    out = np.full((len(target), values.shape[1]), np.nan)
+    steps = np.diff(source)
+    for band, centre in enumerate(target):
+        # A hole narrower than the band is no gap to it.
+        cuts = np.flatnonzero(broken & (steps > width[band]))
+        starts, ends = np.append(0, cuts + 1), np.append(cuts, len(source) - 1)
+        slack = 0.1 * width[band]
+        holding = (source[starts] - slack <= centre) & (centre <= source[ends] + slack)
+        if not holding.any():
+            continue
+        first, last = starts[holding][0], ends[holding][0]
+        if first == last:
+            out[band] = values[first]
+        else:
+            part = slice(first, last + 1)
+            low, weights = _weights(source[part], centre, variance[band])
+            out[band] = weights @ values[part][low : low + len(weights)]
+    return out
+
+
+def _weights(source: np.ndarray, centre: float, variance: float) -> tuple[int, np.ndarray]:
+    """The first sample that counts for one band, and the weights from there on."""
+    after = int(np.clip(np.searchsorted(source, centre), 1, len(source) - 1))
+    step = source[after] - source[after - 1]
+    sigma = math.sqrt(max(variance - step**2 / 6, 0))  # the straight lines blur by step² / 6
+    # The window stays symmetric at the end of a stretch, so that a slope does not bias the band.
+    radius = min(4 * sigma, centre - source[0], source[-1] - centre)
+    offsets, response = np.zeros(1), np.ones(1)
+    if radius > 0:
+        offsets = np.linspace(-radius, radius, 2 * int(np.clip(4 * radius / step, 16, 4096)) + 1)
+        response = np.exp(-0.5 * (offsets / sigma) ** 2)
+    position = np.interp(centre + offsets, source, np.arange(len(source)))
+    below = np.minimum(position.astype(int), len(source) - 2)
+    share = position - below
+    weights = np.bincount(
+        np.concatenate([below, below + 1]) - below[0],
+        np.concatenate([response * (1 - share), response * share]),
+    )
+    return int(below[0]), weights / weights.sum()

@@ -1,0 +1,70 @@
+"""The one form that spectra take in memory: a (band, endmember) DataArray."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+from ..limits import MAX_BANDS
+
+BAND_DIMS = ("band", "bands", "wavelength", "wavelengths", "wl", "channel")
+MAX_SPECTRA = 100_000
+MAX_VALUES = 50_000_000
+
+
+def check_size(bands: int, spectra: int, where: str) -> None:
+    """Refuse a library past the limits, before anything is allocated for it."""
+    if bands > MAX_BANDS or spectra > MAX_SPECTRA or bands * spectra > MAX_VALUES:
+        raise InputError(
+            f"{where} has {spectra:,} spectra of {bands:,} bands. The limits are {MAX_BANDS:,} "
+            f"bands, {MAX_SPECTRA:,} spectra and {MAX_VALUES:,} values: use a part of it."
+        )
+
+
+def as_spectra(source: Any, where: str) -> xr.DataArray:
+    """An array or DataArray as float64 (band, endmember), keeping the coordinates it has."""
+    try:
+        shape = np.shape(source)
+        if len(shape) == 2:
+            check_size(shape[0], shape[1], where)
+            values = np.ma.filled(np.ma.asarray(source).astype(float, casting="same_kind"), np.nan)
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{where} must be a (band, endmember) array of real numbers, a library or its path."
+        ) from error
+    if len(shape) != 2 or 0 in shape:
+        raise InputError(
+            f"{where} must be a (band, endmember) array with one spectrum in each column, a "
+            f"library or its path, not {type(source).__name__} of shape {shape}."
+        )
+    if not isinstance(source, xr.DataArray):
+        return xr.DataArray(np.asarray(values), dims=("band", "endmember"))
+    band, other = source.dims
+    if band == "endmember" or str(other).lower() in BAND_DIMS:
+        band, other, values = other, band, values.T
+    coords: dict[str, Any] = {}
+    for name, coordinate in source.coords.items():
+        if coordinate.dims == (other,) and name == other:
+            coords["endmember"] = coordinate.values
+        elif coordinate.dims == (band,) and str(name).lower() in BAND_DIMS[2:5]:
+            coords["wavelength"] = ("band", coordinate.values, coordinate.attrs)
+        elif coordinate.dims == (band,) and name in ("band", "fwhm"):
+            coords[str(name)] = ("band", coordinate.values, coordinate.attrs)
+    return xr.DataArray(np.asarray(values), dims=("band", "endmember"), coords=coords)
+
+
+def along_bands(array: xr.DataArray, name: str) -> np.ndarray | None:
+    """A numeric coordinate of the bands, such as the wavelengths, if the array has it."""
+    if name not in array.coords or array[name].dims != ("band",):
+        return None
+    return np.asarray(array[name].values, dtype=np.float64)
+
+
+def names_of(spectra: xr.DataArray) -> list[str] | None:
+    """The names of the spectra, or None if they are only numbered."""
+    if "endmember" not in spectra.coords or spectra["endmember"].dtype.kind in "iuf":
+        return None
+    return [str(name) for name in spectra["endmember"].values.astype(str)]
