@@ -1,0 +1,190 @@
+"""A Zarr store that retries, and that never lets a failure pass for a missing chunk.
+
+Zarr reads a missing chunk as fill values. Its stores report as missing much that is not: a bucket
+or a folder that has vanished, a disk that a worker has not mounted, a shard that is cut short.
+"""
+
+import asyncio
+import logging
+import random
+import re
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
+from typing import Any, Self, TypeVar
+
+from zarr.abc.buffer import Buffer, BufferPrototype
+from zarr.abc.store import ByteRequest, RangeByteRequest, Store
+from zarr.buffer import default_buffer_prototype
+from zarr.storage import FsspecStore, MemoryStore, ZipStore
+
+from ..errors import PLMMError, StorageError
+from .failures import is_absent, is_transient, translate
+
+T = TypeVar("T")
+
+ATTEMPTS = 8
+FIRST_WAIT = 0.1
+"""Seconds. Each wait is twice the last, so a request is given up after about ten seconds."""
+
+_CHUNK_V3 = re.compile(r"(.*/)?c(?:[./]\d+)+")
+_CHUNK_V2 = re.compile(r"(.*/)?\d+(?:\.\d+)*")
+
+log = logging.getLogger("plmm_dask")
+
+
+class GuardedStore(Store):
+    """Wraps ``inner``, which lives at ``place``; no message repeats any of ``secrets``.
+
+    It is no ``WrapperStore``, which would pass any method that Zarr adds later around the guards.
+    """
+
+    def __init__(
+        self, inner: Store, place: str, secrets: tuple[str, ...] = (), *, read_only: bool = True
+    ) -> None:
+        super().__init__(read_only=read_only)
+        self.inner = inner
+        self.place = place
+        self.secrets = secrets
+        self._is_copy = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _is_copy=True)
+
+    def __repr__(self) -> str:
+        return self.place
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self.inner == other.inner
+
+    def with_read_only(self, read_only: bool = False) -> Self:
+        view = object.__new__(type(self))
+        view.__dict__.update(self.__dict__, _read_only=read_only)
+        if self.inner.read_only and not read_only:
+            view.inner = self.inner.with_read_only(False)
+        return view
+
+    @property
+    def supports_writes(self) -> bool:
+        return self.inner.supports_writes
+
+    @property
+    def supports_deletes(self) -> bool:
+        return self.inner.supports_deletes
+
+    @property
+    def supports_listing(self) -> bool:
+        return self.inner.supports_listing
+
+    async def _send(self, request: Callable[[], Awaitable[T]], *, absent_ok: bool) -> T | None:
+        """Make a request, again after each transient error; None if its key is absent."""
+        for attempt in range(1, ATTEMPTS + 1):
+            if isinstance(self.inner, FsspecStore):
+                # Other processes write here too, so a remembered listing would hide their chunks.
+                self.inner.fs.invalidate_cache()
+            try:
+                return await request()
+            except PLMMError:
+                raise
+            except Exception as error:
+                if absent_ok and is_absent(error):
+                    return None
+                failure = translate(error, self.place, self.secrets)
+                if not is_transient(error) or attempt == ATTEMPTS:
+                    break
+            log.debug("Attempt %d of %d: %s", attempt, ATTEMPTS, failure)
+            await asyncio.sleep(FIRST_WAIT * 2 ** (attempt - 1) * random.uniform(0.5, 1))
+        # Raised out here, the error does not carry the driver's, which may quote credentials.
+        raise failure
+
+    async def _read(
+        self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
+    ) -> Buffer | None:
+        return await self._send(lambda: self.inner.get(key, prototype, byte_range), absent_ok=True)
+
+    async def get(
+        self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
+    ) -> Buffer | None:
+        if not _CHUNK_V2.fullmatch(key) and not _CHUNK_V3.fullmatch(key):
+            return await self._read(key, prototype, byte_range)
+        try:
+            value = await self._read(key, prototype, byte_range)
+        except PLMMError as error:
+            raise StorageError(f"Chunk {key} could not be read. {error}") from None
+        part = isinstance(byte_range, RangeByteRequest)
+        if value is None and not part:
+            await self._require_array(key)
+        elif not value or (
+            isinstance(byte_range, RangeByteRequest)
+            and len(value) != byte_range.end - byte_range.start
+        ):
+            raise StorageError(
+                f"Chunk {key} of {self.place} did not come back whole. The store is damaged, or "
+                "its server ignores range requests: copy it again from its source."
+            )
+        return value
+
+    async def _require_array(self, chunk: str) -> None:
+        """A chunk may be missing only from an array that is still there."""
+        for key in _metadata_of(chunk):
+            if await self.exists(key):
+                return
+        raise StorageError(
+            f"The array that holds chunk {chunk} of {self.place} cannot be found. Either it was "
+            "removed while in use, or a worker does not see it: use a shared disk or a bucket."
+        )
+
+    async def get_partial_values(
+        self, prototype: BufferPrototype, key_ranges: Iterable[tuple[str, ByteRequest | None]]
+    ) -> list[Buffer | None]:
+        return await asyncio.gather(*(self.get(key, prototype, part) for key, part in key_ranges))
+
+    async def exists(self, key: str) -> bool:
+        # Drivers answer their own exists() with False when the request fails.
+        return await self._read(key, default_buffer_prototype()) is not None
+
+    async def set(self, key: str, value: Buffer) -> None:
+        self._check_writable()
+        if self._is_copy and isinstance(self.inner, MemoryStore | ZipStore):
+            raise StorageError(
+                f"Workers cannot write to a {type(self.inner).__name__}: each would get its own "
+                "copy. Give a folder on a shared disk, or a bucket."
+            )
+        if _CHUNK_V3.fullmatch(key) and ("://" not in self.place or "memory://" in self.place):
+            # A worker that does not share the disk would fill a folder of its own, unnoticed.
+            await self._require_array(key)
+        await self._send(lambda: self.inner.set(key, value), absent_ok=False)
+
+    async def delete(self, key: str) -> None:
+        self._check_writable()
+        await self._send(lambda: self.inner.delete(key), absent_ok=True)
+
+    async def delete_dir(self, prefix: str) -> None:
+        self._check_writable()
+        await self._send(lambda: self.inner.delete_dir(prefix), absent_ok=True)
+
+    async def _listing(self, listing: Callable[[], AsyncIterator[str]]) -> AsyncIterator[str]:
+        async def whole() -> tuple[str, ...]:
+            return tuple([name async for name in listing()])
+
+        # The empty name is the placeholder that cloud consoles make for a folder.
+        for name in filter(None, await self._send(whole, absent_ok=True) or ()):
+            yield name
+
+    def list(self) -> AsyncIterator[str]:
+        return self._listing(self.inner.list)
+
+    def list_prefix(self, prefix: str) -> AsyncIterator[str]:
+        return self._listing(lambda: self.inner.list_prefix(prefix))
+
+    def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        return self._listing(lambda: self.inner.list_dir(prefix))
+
+
+def _metadata_of(chunk: str) -> Iterator[str]:
+    """The keys that may describe the array of a chunk, the likeliest first."""
+    if found := _CHUNK_V3.fullmatch(chunk):
+        yield f"{found[1] or ''}zarr.json"
+    # In format 2 the last parts of "a/0/1/2" may be an array's name or a chunk's indices.
+    while found := _CHUNK_V2.fullmatch(chunk):
+        folder = found[1] or ""
+        yield from (f"{folder}.zarray", f"{folder}zarr.json")
+        chunk = folder.rstrip("/")

@@ -1,0 +1,108 @@
+"""From a path, URL or store object to a guarded Zarr store."""
+
+import base64
+import re
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import parse_qsl, unquote
+
+from zarr.abc.store import Store
+from zarr.core.sync import sync
+from zarr.storage import FsspecStore, LocalStore, ZipStore
+
+from ..errors import ExistsError, InputError
+from .failures import secrets_of, translate
+from .guarded import GuardedStore
+from .places import StorageOptions, Target, as_text, describe, local_path
+from .redaction import split_url
+
+# Zarr writes a local key under such a name and then renames it; a killed writer leaves it behind.
+_TEMPORARY = re.compile(r".*\.[0-9a-f]{32}\.partial")
+
+
+def open_store(
+    target: Target, *, storage_options: StorageOptions = None, read_only: bool = True
+) -> GuardedStore:
+    """A picklable store that retries transient errors and never takes a failure for a gap.
+
+    Nothing is read or written yet. ``storage_options`` go to the driver of a URL; paths and store
+    objects ignore them, so that one set can serve a run that mixes the three.
+    """
+    if storage_options is not None and not isinstance(storage_options, Mapping):
+        raise InputError(
+            'storage_options must be a dictionary, such as {"anon": True}, '
+            f"not {type(storage_options).__name__}."
+        )
+    place = describe(target)
+    if isinstance(target, Store) and target.read_only and not read_only:
+        raise InputError(f"The store {place} is read-only. Open it with read_only=False.")
+    if isinstance(target, GuardedStore):
+        return target.with_read_only(read_only)
+    secrets = secrets_of(target, storage_options)
+    try:
+        inner = _inner(target, storage_options or {}, read_only)
+    except InputError:
+        raise
+    except Exception as error:
+        raise translate(error, place, secrets) from None
+    return GuardedStore(inner, place, secrets, read_only=read_only)
+
+
+def _inner(target: Target, options: Mapping[str, Any], read_only: bool) -> Store:
+    if isinstance(target, FsspecStore):
+        return FsspecStore(target.fs, read_only, target.path, allowed_exceptions=())
+    if isinstance(target, Store) and type(target) is not LocalStore:
+        return target
+    if (path := local_path(target)) is None:
+        given = {**getattr(target, "storage_options", {}), **options}
+        url, settings = driver_arguments(as_text(target), given)
+        return FsspecStore.from_url(url, settings, read_only, allowed_exceptions=())
+    if path.is_file():
+        if not read_only:
+            raise ExistsError(f"{path} is a file, and a Zarr store is a folder. Choose a new name.")
+        if path.suffix.lower() == ".zip":
+            return sync(ZipStore.open(path, mode="r"))
+    return LocalStore(path, read_only=read_only)
+
+
+def driver_arguments(url: str, storage_options: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The URL and the options for fsspec, with credentials moved out of URLs that drivers log."""
+    options = dict(storage_options)
+    bare, user, query = split_url(url)
+    scheme = url.partition("://")[0]
+    if scheme in ("http", "https"):
+        # Keys are appended to the URL, so a query string cannot stay at its end.
+        if query:
+            options["params"] = dict(parse_qsl(query, keep_blank_values=True))
+        if user:
+            login = unquote(user if ":" in user else f"{user}:").encode()
+            basic = f"Basic {base64.b64encode(login).decode()}"
+            options["headers"] = {"Authorization": basic, **options.get("headers", {})}
+        return bare.rstrip("/"), options
+    if scheme in ("s3", "s3a"):
+        if user or query:
+            raise InputError(
+                f"The URL of {bare} holds credentials or a query, which S3 does not take. Put them "
+                'in the environment, or in the storage options as "key" and "secret".'
+            )
+        # The guarded store retries; botocore's own retries would multiply its waits.
+        config = {"retries": {"total_max_attempts": 1}, **options.get("config_kwargs", {})}
+        # Reading one object in concurrent parts costs a HEAD request for every chunk.
+        defaults = {"use_listings_cache": False, "max_concurrency": 1}
+        return url.rstrip("/"), {**defaults, **options, "config_kwargs": config}
+    return url, options
+
+
+async def top_names(store: Store) -> set[str]:
+    """The files and folders at the root of a store."""
+    # A listing is empty for a missing bucket; a read says that it is missing.
+    found = {"zarr.json"} if await store.exists("zarr.json") else set()
+    return found | {name async for name in store.list_dir("") if not _TEMPORARY.fullmatch(name)}
+
+
+def is_empty(target: Target, storage_options: StorageOptions = None) -> bool:
+    """Whether nothing is stored at a target. A missing bucket is an error, not an empty place."""
+    path = local_path(target)
+    if path is not None and path.is_file() and not isinstance(target, Store):
+        return False
+    return not sync(top_names(open_store(target, storage_options=storage_options)))
