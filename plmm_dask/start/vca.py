@@ -1,0 +1,148 @@
+"""Vertex component analysis (Nascimento and Bioucas-Dias, 2005) over every valid pixel.
+
+The cube is read once, to project it on K axes. Each vertex then takes one reduction over those
+coordinates, shared by all the runs.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import dask.array as da
+import numpy as np
+
+from ..engine.reduce import one_blas_thread, reduce_tiles, unique
+from .subspace import principal_axes
+
+RUNS = 10
+_BLOCK_PIXELS = 8192
+_NEGLIGIBLE = 1e-6
+"""A length below this share of the data's is rounding, and must not decide between pixels."""
+
+
+@dataclass(frozen=True)
+class _Projection:
+    """Coordinates are ``(y - origin) @ axes``. ``lift`` puts them on VCA's hyperplane."""
+
+    origin: np.ndarray
+    axes: np.ndarray
+    centre: np.ndarray | None
+    height: float
+
+    @staticmethod
+    def choose(mean: np.ndarray, covariance: np.ndarray, count: int) -> "_Projection":
+        """Projective above the method's threshold on the signal-to-noise ratio, else affine."""
+        variances, axes = principal_axes(covariance, count)
+        total = np.trace(covariance) + mean @ mean
+        kept = variances.sum() + mean @ mean
+        clean = kept - count / len(mean) * total >= 10**1.5 * count * (total - kept)
+        if (clean or count == len(mean)) and mean @ mean > 0.01 * total:
+            powers, cone = principal_axes(covariance + np.outer(mean, mean), count)
+            cone *= powers > _NEGLIGIBLE**2 * total
+            return _Projection(np.zeros_like(mean), cone, mean @ cone, 0.0)
+        axes *= variances > _NEGLIGIBLE**2 * total
+        return _Projection(mean, axes[:, :-1], None, 3 * np.sqrt(variances.sum()) or 1.0)
+
+    def project(self, tile: np.ndarray) -> np.ndarray:
+        with one_blas_thread():
+            return tile @ self.axes.astype(tile.dtype) - (self.origin @ self.axes).astype(
+                tile.dtype
+            )
+
+    def lift(self, points: np.ndarray) -> np.ndarray:
+        """(n, K) in units of the data's size; NaN for a pixel that has no place there."""
+        if self.centre is None:
+            return np.column_stack([points / self.height, np.ones(len(points))])
+        along = points @ (self.centre / np.linalg.norm(self.centre))
+        return points / np.where(along > 0, along, np.nan)[:, None]
+
+
+@dataclass(frozen=True)
+class _Extremes:
+    """For each run, the farthest pixel so far: its reach, (row, column) and coordinates."""
+
+    reach: np.ndarray
+    positions: np.ndarray
+    points: np.ndarray
+
+
+def vca(
+    cube: da.Array,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    count: int,
+    seed: int,
+    runs: int = RUNS,
+) -> np.ndarray:
+    """Endmembers (L, count): the largest simplex that ``runs`` seeded runs find in a cube."""
+    projection = _Projection.choose(mean, covariance, count)
+    points = cube.map_blocks(
+        projection.project,
+        chunks=(*cube.chunks[:2], (projection.axes.shape[1],)),
+        meta=np.empty((0, 0, 0), cube.dtype),
+        name=unique("project"),
+    ).persist()
+
+    def search(directions: np.ndarray) -> _Extremes:
+        measure = partial(_extremes, projection=projection, directions=directions)
+        return reduce_tiles("vca", measure, _farthest, points)
+
+    return _largest_simplex(projection, search, count, seed, runs)
+
+
+def vca_of_pixels(spectra: np.ndarray, count: int, seed: int, runs: int = RUNS) -> np.ndarray:
+    """The same for (n, L) valid spectra in memory."""
+    mean = spectra.mean(axis=0, dtype=np.float64)
+    centred = spectra - mean
+    projection = _Projection.choose(mean, centred.T @ centred / len(spectra), count)
+    search = partial(_extremes, projection.project(spectra[None]), (0, 0), projection)
+    return _largest_simplex(projection, search, count, seed, runs)
+
+
+def _largest_simplex(
+    projection: _Projection,
+    search: Callable[[np.ndarray], _Extremes],
+    count: int,
+    seed: int,
+    runs: int,
+) -> np.ndarray:
+    rng = np.random.default_rng(seed)
+    lifted = np.zeros((runs, count, count))
+    # The first direction lies in the hyperplane, whose normal is one of these two axes.
+    lifted[:, 0, -1 if projection.centre is None else 0] = 1
+    vertices = np.empty((runs, count, projection.axes.shape[1]))
+    for k in range(count):
+        draws = rng.standard_normal((runs, count, 1))
+        directions = (draws - np.linalg.pinv(lifted, _NEGLIGIBLE) @ (lifted @ draws))[..., 0]
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        vertices[:, k] = search(directions).points
+        lifted[:, k] = np.nan_to_num(projection.lift(vertices[:, k]))
+    sides = np.linalg.svd(vertices[:, 1:] - vertices[:, :1], compute_uv=False)
+    volumes = np.log(np.maximum(sides, _NEGLIGIBLE * sides.max()) + 1e-300).sum(axis=1)
+    # Runs often find one simplex in different orders: take the first, whatever the rounding.
+    best = np.argmax(volumes >= volumes.max() - 1e-4)
+    return (vertices[best] @ projection.axes.T + projection.origin).T
+
+
+def _extremes(
+    tile: np.ndarray, corner: tuple[int, int], projection: _Projection, directions: np.ndarray
+) -> _Extremes:
+    points = tile.reshape(-1, tile.shape[-1])
+    found = []
+    for first in range(0, len(points), _BLOCK_PIXELS):
+        block = points[first : first + _BLOCK_PIXELS].astype(np.float64)
+        reach = np.maximum(np.abs(directions @ projection.lift(block).T), _NEGLIGIBLE)
+        reach[:, np.isnan(reach[0])] = -1
+        best = reach.argmax(axis=1)
+        positions = np.stack(np.divmod(first + best, tile.shape[1]), axis=1) + corner
+        found.append(_Extremes(reach[np.arange(len(best)), best], positions, block[best]))
+    return _farthest(found)
+
+
+def _farthest(parts: Sequence[_Extremes]) -> _Extremes:
+    """The greatest reach of each run; among equals, the pixel that comes first in the scene."""
+    reach = np.stack([part.reach for part in parts])
+    positions = np.stack([part.positions for part in parts])
+    order = np.lexsort((positions[..., 1], positions[..., 0], -reach), axis=0)
+    best = order[0], np.arange(reach.shape[1])
+    return _Extremes(reach[best], positions[best], np.stack([part.points for part in parts])[best])
