@@ -7,10 +7,12 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
+from ..io.origin import origin
 from ..limits import MAX_ENDMEMBERS
 from .names import unique_names
+from .opening import open_library
 from .resample import resample
-from .spectra import along_bands, as_spectra, names_of
+from .spectra import along_bands, as_spectra, in_nanometres, names_of
 
 
 def fit_to_cube(spectra: Any, cube: xr.DataArray, role: str) -> tuple[xr.DataArray, list[str]]:
@@ -20,11 +22,9 @@ def fit_to_cube(spectra: Any, cube: xr.DataArray, role: str) -> tuple[xr.DataArr
     the argument that it came in.
     """
     if isinstance(spectra, str | os.PathLike):
-        from .opening import open_library
-
         spectra = open_library(spectra)
     labelled = isinstance(spectra, xr.DataArray)
-    library = as_spectra(spectra, role)
+    library = in_nanometres(as_spectra(spectra, role))
     notes = list(spectra.attrs.get("notes", ())) if labelled else []
     values = on_bands(library, cube, role, notes)
     count = values.shape[1]
@@ -50,7 +50,8 @@ def fit_to_cube(spectra: Any, cube: xr.DataArray, role: str) -> tuple[xr.DataArr
         for name in ("band", "wavelength", "fwhm")
         if name in cube.coords and cube[name].dims == ("band",)
     }
-    fitted = xr.DataArray(values[shared], dims=("band", "endmember"), coords=coords)
+    attrs = {"inputs": spectra.attrs["inputs"]} if labelled and "inputs" in spectra.attrs else {}
+    fitted = xr.DataArray(values[shared], dims=("band", "endmember"), coords=coords, attrs=attrs)
     return fitted.assign_coords(endmember=labels), notes
 
 
@@ -100,13 +101,10 @@ def _counts(labels: np.ndarray) -> bool:
 
 def _stored_bands(cube: xr.DataArray) -> tuple[int, np.ndarray | None]:
     """How many bands the cube's file has, and where the cube's own stand among them."""
-    from ..io.origin import origin
-
-    labels = cube["band"].values
-    dropped = {label for group in origin(cube).dropped.values() for label in group}
-    every = sorted({*labels.tolist(), *dropped})
-    kept = np.searchsorted(every, labels)
-    return len(every), kept if np.all(np.diff(kept) > 0) else None
+    known = origin(cube)
+    if known.kept is None:
+        return cube.sizes["band"], None
+    return len(known.kept) + sum(map(len, known.dropped.values())), np.array(known.kept)
 
 
 def _narrower(

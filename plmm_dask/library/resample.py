@@ -25,6 +25,13 @@ def resample(
     come in any order.
     """
     out = np.full((len(target), values.shape[1]), np.nan)
+    if np.array_equal(source, target, equal_nan=True):
+        return values
+    if not (np.isfinite(source).all() and np.isfinite(target).all()):
+        rows, bands = np.isfinite(source), np.isfinite(target)
+        widths = [w if w is None else w[k] for w, k in ((source_fwhm, rows), (target_fwhm, bands))]
+        out[bands] = resample(values[rows], source[rows], target[bands], *widths)
+        return out
     if (pairs := _same_bands(source, target)) is not None:
         out[pairs[1]] = values[pairs[0]]
         return out

@@ -1,16 +1,35 @@
 """The one form that spectra take in memory: a (band, endmember) DataArray."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..errors import InputError
+from ..io.wavelengths import to_nanometres
 from ..limits import MAX_BANDS
 
 BAND_DIMS = ("band", "bands", "wavelength", "wavelengths", "wl", "channel")
 MAX_SPECTRA = 100_000
 MAX_VALUES = 50_000_000
+
+
+@dataclass
+class Stored:
+    """A library as its file has it, before units, fill values and names are settled."""
+
+    values: np.ndarray
+    names: list[str] | None = None
+    wavelength: np.ndarray | None = None
+    fwhm: np.ndarray | None = None
+    unit: str | None = None
+    band: np.ndarray | None = None
+    good: np.ndarray | None = None
+    nodata: float | None = None
+    divisor: float = 1.0
+    notes: list[str] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)
 
 
 def check_size(bands: int, spectra: int, where: str) -> None:
@@ -56,6 +75,18 @@ def as_spectra(source: Any, where: str) -> xr.DataArray:
     return xr.DataArray(np.asarray(values), dims=("band", "endmember"), coords=coords)
 
 
+def in_nanometres(spectra: xr.DataArray) -> xr.DataArray:
+    """The spectra with wavelengths and widths in nm, or with none if they are only band numbers."""
+    centres, widths = along_bands(spectra, "wavelength"), along_bands(spectra, "fwhm")
+    if centres is None:
+        return spectra
+    found = to_nanometres(centres, spectra["wavelength"].attrs.get("units"), widths)
+    known = {"wavelength": found.centres, "fwhm": found.fwhm}
+    return spectra.drop_vars(known, errors="ignore").assign_coords(
+        {name: ("band", row, {"units": "nm"}) for name, row in known.items() if row is not None}
+    )
+
+
 def along_bands(array: xr.DataArray, name: str) -> np.ndarray | None:
     """A numeric coordinate of the bands, such as the wavelengths, if the array has it."""
     if name not in array.coords or array[name].dims != ("band",):
@@ -68,3 +99,8 @@ def names_of(spectra: xr.DataArray) -> list[str] | None:
     if "endmember" not in spectra.coords or spectra["endmember"].dtype.kind in "iuf":
         return None
     return [str(name) for name in spectra["endmember"].values.astype(str)]
+
+
+def display_names(spectra: xr.DataArray) -> list[str]:
+    """What to call each endmember in a picture or a file."""
+    return names_of(spectra) or [f"endmember {label}" for label in spectra["endmember"].values]

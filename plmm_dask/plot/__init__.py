@@ -1,0 +1,19 @@
+"""Pictures of a cube and of its unmixing.
+
+Every function returns the matplotlib figure, and draws into your own axes if you pass them. Large
+scenes are reduced where their tiles are, so that only screen-sized data reaches the client.
+"""
+
+from .curves import endmembers, objective, pixel
+from .maps import abundances, brightness, false_color, rmse, variability_energy
+
+__all__ = [
+    "abundances",
+    "brightness",
+    "endmembers",
+    "false_color",
+    "objective",
+    "pixel",
+    "rmse",
+    "variability_energy",
+]

@@ -1,0 +1,176 @@
+"""One self-contained HTML page about a result."""
+
+from __future__ import annotations
+
+import base64
+import io
+import os
+import warnings
+from collections.abc import Callable
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import dask
+import dask.array as da
+import numpy as np
+
+from . import plot, summary
+from ._version import __version__
+from .errors import InputError
+from .export.staging import local_target, staged
+from .library.spectra import display_names
+from .plot import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .result import Result
+
+DOTS_PER_INCH = 150
+MAIN_SHARE = 0.5
+
+# The policy keeps the page from running a script or fetching anything, whatever it comes to hold.
+_PAGE = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>{title}</title>
+<style>
+body {{ font: 15px/1.5 system-ui, sans-serif; color: #1b1f23; background: white;
+       max-width: 1120px; margin: 0 auto; padding: 24px; }}
+h1 {{ font-size: 1.6em; margin: 0 0 .5em; overflow-wrap: anywhere; }}
+h2 {{ font-size: 1.2em; margin-top: 1.8em; border-bottom: 1px solid #d8dee4; }}
+table {{ border-collapse: collapse; }}
+figure {{ display: inline-block; vertical-align: top; max-width: 100%; margin: 8px 24px 8px 0; }}
+img {{ max-width: 100%; height: auto; }}
+figcaption, footer {{ color: #57606a; font-size: .9em; }}
+figcaption {{ width: 0; min-width: 100%; }}
+footer {{ margin-top: 3em; }}
+.shares th, .shares td {{ padding: 2px 20px 2px 0; text-align: right; }}
+.shares tr > :first-child {{ text-align: left; overflow-wrap: anywhere; }}
+.warnings {{ background: #fff6e0; border-left: 4px solid #e69f00; padding: 1px 12px; }}
+@media print {{ figure {{ break-inside: avoid; }} h2 {{ break-after: avoid; }} }}
+</style>
+</head>
+<body>
+<h1>{title}</h1>
+{body}
+<footer>Made by plmm-dask {version}. Model: Thouvenin, Dobigeon and Tourneret, IEEE Transactions on
+Signal Processing 64(2), 2016.</footer>
+</body>
+</html>
+"""
+
+
+def write_report(result: Result, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+    """Write pictures, settings, dropped bands, warnings and convergence as one HTML file.
+
+    Parameters
+    ----------
+    result : Result
+        If its cube is gone, the page leaves out the pictures that need it, and says so.
+    path : path
+    overwrite : bool
+        Replace a file that exists. An input is never replaced.
+
+    Returns
+    -------
+    Path
+        The absolute path of the page.
+    """
+    target = local_target(path)
+    canvas.matplotlib("figure")
+    with staged([target], overwrite, result.inputs) as folder:
+        name = (result.source or "").replace("\\", "/").rpartition("/")[2]
+        title = escape(f"Unmixing of {name}" if name else "Unmixing report")
+        page = _PAGE.format(title=title, body=_body(result), version=__version__)
+        (folder / target.name).write_text(page, encoding="utf-8", errors="replace")
+    return target
+
+
+def _body(result: Result) -> str:
+    shares, valid, pixel = _statistics(result)
+    total = result.abundances.sizes["y"] * result.abundances.sizes["x"]
+    facts = [*summary.facts(result), ("unmixed", f"{valid:,} of {total:,} pixels")]
+    alerts = list(result.warnings)
+    if not result.has_cube:
+        alerts.append(
+            "The cube cannot be found, so these pictures are left out: false colour, the spread "
+            "of the variability, and a pixel with its fit."
+        )
+    scene, fit = "", _picture(plot.rmse, result, "The residual of each pixel, in the cube's units.")
+    if result.has_cube:
+        scene = _picture(plot.false_color, result, "False colour of the cube.")
+        worst = "The pixel with the largest residual, and its fit."
+        fit += _picture(lambda result: plot.pixel(result, *pixel), result, worst)
+    if result.brightness is not None:
+        scene += _picture(plot.brightness, result, "The scale by which each pixel was divided.")
+    spread = " The shade is the range of each over the pixels that hold it." * result.has_cube
+    sections = {
+        "Warnings": alerts and f'<div class="warnings">{summary.bullets(alerts)}</div>',
+        "Scene": scene,
+        "Abundances": _picture(
+            plot.abundances,
+            result,
+            "Each endmember's share of each pixel; masked pixels are blank.",
+        )
+        + shares,
+        "Endmembers": _picture(plot.endmembers, result, f"The spectra and their start.{spread}"),
+        "Variability": _picture(
+            plot.variability_energy, result, "How far each endmember departs from its spectrum."
+        ),
+        "Fit": fit,
+        "Convergence": _picture(plot.objective, result, "The objective J; 0 is the start."),
+        "Settings": summary.table(summary.settings(result)),
+        "Dropped bands": summary.table(summary.dropped(result)) or "<p>None.</p>",
+        "Notes": summary.bullets(result.notes),
+    }
+    parts = [f"<h2>{heading}</h2>\n{part}" for heading, part in sections.items() if part]
+    return "\n".join([summary.table(facts), *parts])
+
+
+def _statistics(result: Result) -> tuple[str, int, tuple[int, int]]:
+    """A table of the endmembers' shares, the number of valid pixels, and the worst of them."""
+    abundances, rmse = da.asarray(result.abundances.data), da.asarray(result.rmse.data)
+    errors = da.where(da.isfinite(rmse), rmse, -1)
+    sums, main, valid, worst = dask.compute(
+        da.nansum(abundances, axis=(0, 1), dtype=np.float64),
+        (abundances > MAIN_SHARE).sum(axis=(0, 1)),
+        (errors >= 0).sum(),
+        errors.argmax(),
+    )
+    if valid == 0:
+        raise InputError("Every pixel of this result is masked, so there is nothing to report.")
+    rows = "".join(
+        f"<tr><td>{escape(name)}</td><td>{mean:.3f}</td><td>{100 * share:.1f} %</td></tr>"
+        for name, mean, share in zip(
+            display_names(result.abundances), sums / valid, main / valid, strict=True
+        )
+    )
+    head = f"<tr><th>endmember</th><th>mean abundance</th><th>pixels above {MAIN_SHARE}</th></tr>"
+    return (
+        f'<table class="shares">{head}{rows}</table>',
+        int(valid),
+        divmod(int(worst), rmse.shape[1]),
+    )
+
+
+def _picture(draw: Callable[[Result], Figure], result: Result, caption: str) -> str:
+    buffer = io.BytesIO()
+    with canvas.detached(), warnings.catch_warnings():
+        # The page's own text shows a name that matplotlib's font cannot.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        draw(result).savefig(
+            buffer, format="png", dpi=DOTS_PER_INCH, bbox_inches="tight", facecolor="white"
+        )
+    content = buffer.getvalue()
+    width = int.from_bytes(content[16:20]) * 96 // DOTS_PER_INCH  # from the PNG's header
+    source = f"data:image/png;base64,{base64.b64encode(content).decode()}"
+    return (
+        f'<figure><img src="{source}" width="{width}" alt="{escape(caption)}">'
+        f"<figcaption>{escape(caption)}</figcaption></figure>\n"
+    )
