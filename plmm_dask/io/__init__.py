@@ -1,0 +1,1 @@
+"""Reading cubes: one module a format, and the steps that all formats share."""

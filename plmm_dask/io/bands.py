@@ -1,0 +1,142 @@
+"""Band labels, and which bands to leave out."""
+
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+from .stored import Stored
+
+Ranges = list[list[float]]
+
+BAD = "marked bad in the source"
+EXCLUDED = "excluded on request"
+
+_NUMBER = r"(\d+(?:\.\d*)?|inf)"
+_RANGE = re.compile(rf"{_NUMBER}(?:[-–:]{_NUMBER})?(?:nm)?")
+_BY_WAVELENGTH = "exclude= / --exclude"
+_BY_NUMBER = "exclude_bands= / --exclude-bands"
+
+
+def band_labels(stored: Stored) -> xr.Variable:
+    """The source's own labels if they are unique, else positions from 0."""
+    own, count = stored.coords.get("band"), stored.array.shape[2]
+    if own is not None and len(set(own.values.tolist())) == count and not own.isnull().any():
+        return own
+    return xr.Variable("band", np.arange(count))
+
+
+def wavelength_ranges(value: Any) -> Ranges:
+    """Closed ranges from one pair, a list of pairs or slices, or text such as "1340-1445"."""
+    try:
+        items = _items(value)
+        if len(items) == 2 and not isinstance(value, str) and all(map(_is_number, items)):
+            items = [items]
+        ranges = [_pair(item) for item in items]
+        if all(low < high for low, high in ranges):
+            return ranges
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"{_BY_WAVELENGTH} takes wavelength ranges in nm, each from low to high, such as "
+        f'[(1340, 1445), (1790, 1955)] or "1340-1445,1790-1955", not {value!r}.'
+    )
+
+
+def band_ranges(value: Any) -> Ranges:
+    """Closed ranges from numbers, ``range`` objects, pairs, or text such as "0-3,107"."""
+    try:
+        items = [n for item in _items(value) for n in (item if type(item) is range else [item])]
+        ranges = [_pair(item) for item in items if not isinstance(item, slice | bool | np.bool_)]
+        whole = all(end.is_integer() for pair in ranges for end in pair)
+        if whole and len(ranges) == len(items) and all(low <= high for low, high in ranges):
+            return ranges
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"{_BY_NUMBER} takes band numbers, such as [0, 1, *range(107, 113)] or "
+        f'"0,1,107-112", not {value!r}.'
+    )
+
+
+def select_bands(
+    stored: Stored, exclude: Ranges, exclude_bands: Ranges, source: str
+) -> tuple[np.ndarray, dict[str, list]]:
+    """The positions of the bands to keep, and the labels of the others by reason."""
+    labels = stored.coords["band"].values
+    bad = np.zeros(len(labels), bool) if stored.good is None else ~stored.good
+    excluded = _by_wavelength(stored, exclude, source) | _by_number(labels, exclude_bands, source)
+    reasons = {BAD: bad, EXCLUDED: excluded & ~bad}
+    dropped = {reason: labels[which].tolist() for reason, which in reasons.items() if which.any()}
+    keep = np.flatnonzero(~(bad | excluded))
+    if not keep.size:
+        counts = " and ".join(f"{len(bands)} are {reason}" for reason, bands in dropped.items())
+        cure = "Exclude fewer." if excluded.any() else "Correct its list of bad bands."
+        raise InputError(f"No band of {source} is left: {counts}. {cure}")
+    return keep, dropped
+
+
+def _by_wavelength(stored: Stored, ranges: Ranges, source: str) -> np.ndarray:
+    found = np.zeros(stored.array.shape[2], bool)
+    if not ranges:
+        return found
+    if "wavelength" not in stored.coords:
+        raise InputError(
+            f"{_BY_WAVELENGTH} needs wavelengths, and {source} has none. "
+            f"Give band numbers with {_BY_NUMBER} instead."
+        )
+    centres = stored.coords["wavelength"].values
+    for low, high in ranges:
+        inside = (centres >= low) & (centres <= high)
+        if not inside.any() and high < 100:
+            raise InputError(
+                f"{_BY_WAVELENGTH} is in nm, and {low:g}-{high:g} looks like µm. "
+                f"Give {low * 1000:g}-{high * 1000:g}."
+            )
+        if not inside.any():
+            stored.notes.append(f"No band lies in the excluded range {low:g}-{high:g} nm.")
+        found |= inside
+    return found
+
+
+def _by_number(labels: np.ndarray, ranges: Ranges, source: str) -> np.ndarray:
+    numbers = labels if labels.dtype.kind in "iu" else np.arange(len(labels))
+    found = np.zeros(len(labels), bool)
+    for low, high in ranges:
+        if low < min(0, numbers.min()) or high > numbers.max():
+            raise InputError(
+                f"{_BY_NUMBER} names band {high if high > numbers.max() else low:g}, but the "
+                f"bands of {source} are numbered {numbers.min()} to {numbers.max()}."
+            )
+        found |= (numbers >= low) & (numbers <= high)
+    return found
+
+
+def _items(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    items = [value] if isinstance(value, str | slice) or _is_number(value) else list(value)
+    return [part for item in items for part in (_split(item) if isinstance(item, str) else [item])]
+
+
+def _split(text: str) -> list[str]:
+    tight = re.sub(r"\s*([-–:]|nm)\s*(?=\d|inf|$|[,;])", r"\1", text.lower())
+    return re.findall(r"[^\s,;]+", tight)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float | np.number)
+
+
+def _pair(item: Any) -> list[float]:
+    if isinstance(item, str):
+        if (match := _RANGE.fullmatch(item)) is None:
+            raise ValueError(item)
+        item = match[1], match[2] or match[1]
+    elif isinstance(item, slice):
+        item = item.start, item.stop
+    low, high = (item, item) if _is_number(item) else item
+    # An open end stays finite, as JSON requires.
+    return [float(low or 0), min(float(np.inf if high is None else high), 1e12 + 0.5)]

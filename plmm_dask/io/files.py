@@ -1,0 +1,158 @@
+"""One file, on a disk or behind any fsspec URL."""
+
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import IO, Any
+
+import fsspec
+
+from ..errors import InputError, PLMMError, StorageError
+from ..storage import StorageOptions, describe, explained
+from ..storage.opening import driver_arguments
+from ..storage.places import as_text, local_path
+
+Span = tuple[int, memoryview]
+"""A position in a file, and the memory to fill from there."""
+
+_BLOCK = 2**21
+
+
+@dataclass(frozen=True)
+class File:
+    """A picklable name for a file. It holds no handle, so threads and workers can share it."""
+
+    name: str
+    """Absolute and free of credentials."""
+    system: Any = field(default=None, repr=False)
+    """The fsspec file system, or None on a local disk."""
+    key: str = field(default="", repr=False)
+
+    @classmethod
+    def at(cls, target: Any, storage_options: StorageOptions = None) -> "File":
+        """The file at a path or URL."""
+        if (path := local_path(target)) is not None:
+            return cls(str(path))
+        given = {**getattr(target, "storage_options", {}), **(storage_options or {})}
+        url, options = driver_arguments(as_text(target), given)
+        # The Zarr store retries by itself, but here the driver has to.
+        if "config_kwargs" in options:
+            options["config_kwargs"] = given.get("config_kwargs", {})
+        with explained(target, given):
+            return cls(describe(target), *fsspec.url_to_fs(url, **options))
+
+    @property
+    def base(self) -> str:
+        """The name without its folders."""
+        return os.path.basename(self.name)
+
+    def beside(self, base: str) -> "File":
+        """The file called ``base`` in the same folder."""
+        name, key = (text.removesuffix(self.base) + base for text in (self.name, self.key))
+        return replace(self, name=name, key=key)
+
+    def neighbours(self) -> list[str]:
+        """The names in this file's folder; none where it cannot be listed."""
+        try:
+            if self.system is None:
+                return os.listdir(os.path.dirname(self.name))
+            paths = self.system.ls(self.key.rpartition("/")[0], detail=False)
+        except Exception:  # Each driver has its own way to refuse a listing.
+            return []
+        return [os.path.basename(path) for path in paths]
+
+    def is_file(self) -> bool:
+        """Whether it exists and is no folder. A refusal or a broken connection is an error."""
+        if self.system is None:
+            return os.path.isfile(self.name)
+        try:
+            with self._explained():
+                return self.system.info(self.key)["type"] == "file"
+        except FileNotFoundError:
+            return False
+
+    def size(self) -> int:
+        with self._explained():
+            size = os.path.getsize(self.name) if self.system is None else self.system.size(self.key)
+        if size is None:
+            raise StorageError(f"The server of {self.name} does not give its size. Download it.")
+        return size
+
+    def head(self, count: int) -> bytes:
+        """Up to ``count`` bytes from the beginning."""
+        with self.open() as handle:
+            return handle.read(count)
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """A handle of the caller's own."""
+        with self._explained(), self.handle() as handle:
+            yield handle
+
+    def handle(self) -> IO[bytes]:
+        """Like `open`, for a library that closes the handle itself."""
+        if self.system is None:
+            return open(self.name, "rb")
+        return self.system.open(self.key, "rb", block_size=_BLOCK, cache_type="blockcache")
+
+    def read_into(self, spans: list[Span]) -> None:
+        """Fill every span completely, or raise."""
+        with self._explained():
+            if self.system is not None:
+                self._fetch(spans)
+                return
+            with io.FileIO(self.name) as handle:
+                for position, memory in spans:
+                    handle.seek(position)
+                    while memory:
+                        if not (count := handle.readinto(memory)):
+                            raise self._short(position)
+                        memory = memory[count:]
+
+    def _fetch(self, spans: list[Span]) -> None:
+        starts = [position for position, _ in spans]
+        ends = [position + len(memory) for position, memory in spans]
+        parts = self.system.cat_ranges([self.key] * len(spans), starts, ends, on_error="return")
+        for (position, memory), part in zip(spans, parts, strict=True):
+            if isinstance(part, BaseException):
+                raise part
+            if len(part) != len(memory):
+                raise self._short(position)
+            memory[:] = part
+
+    def _short(self, position: int) -> StorageError:
+        cause = "" if self.system is None else ", or its server ignores range requests"
+        return StorageError(
+            f"The read of {self.name} from byte {position:,} did not come back whole. "
+            f"The file was cut short or replaced while in use{cause}."
+        )
+
+    def _explained(self) -> Any:
+        return explained(self.name, getattr(self.system, "storage_options", None))
+
+    def require_size(self, needed: int, promise: str) -> None:
+        """Refuse a file that is shorter than ``promise`` says."""
+        if (size := self.size()) < needed:
+            raise InputError(
+                f"{self.name} is truncated: it has {size:,} bytes, but {promise} needs "
+                f"{needed:,}. Copy or download it again."
+            )
+
+
+@contextmanager
+def parsing(name: str, format: str) -> Iterator[None]:
+    """Name the file in whatever a format's library raises; each has errors of its own."""
+    try:
+        yield
+    except (PLMMError, MemoryError, Warning):
+        raise
+    except Exception as error:
+        while error.__cause__ is not None and isinstance(error.__cause__, Exception):
+            error = error.__cause__
+        said = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
+        raise InputError(
+            f"{name} cannot be read as {format} ({said}). "
+            "It is damaged or truncated: copy or download it again."
+        ) from None

@@ -1,0 +1,83 @@
+"""Which module reads a source. A new format is one new module and one row of `_SIGNATURES`."""
+
+import os
+from importlib import import_module
+from typing import Any
+
+import zarr
+from zarr.abc.store import Store
+
+from ..errors import InputError, NotFoundError
+from ..storage import StorageOptions, describe
+from .arrays import read_object
+from .files import File
+from .stored import Request, Stored
+from .zarr_store import read_zarr
+
+_SIGNATURES = {
+    "npy": (b"\x93NUMPY",),
+    "matlab": (b"MATLAB",),
+    "hdf5": (b"\x89HDF\r\n\x1a\n",),
+    "netcdf3": (b"CDF\x01", b"CDF\x02"),
+    "geotiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"<VRTDataset"),
+}
+"""The first bytes of the files that each module's ``read(file, request)`` takes."""
+
+_HDF5_SUFFIXES = (".h5", ".hdf5", ".he5")
+_ZARR_KEYS = ("zarr.json", ".zarray", ".zgroup", ".zmetadata", ".zattrs")
+
+
+def is_location(source: Any) -> bool:
+    """Whether a source is a place on storage, and not an array in this process."""
+    kinds = str | os.PathLike | Store | zarr.Array | zarr.Group
+    return isinstance(source, kinds) or hasattr(source, "storage_options")
+
+
+def read_source(source: Any, request: Request, storage_options: StorageOptions) -> Stored:
+    """Describe any source that `open_cube` takes."""
+    if hasattr(source, "fs") and hasattr(source, "root") and not isinstance(source, Store):
+        source = zarr.storage.FsspecStore.from_mapper(source, read_only=True)
+    if not is_location(source):
+        return read_object(source, request)
+    if isinstance(source, Store | zarr.Array | zarr.Group):
+        return read_zarr(source, request)
+    name = describe(source)
+    if not ("://" in name and name.lower().endswith(".zarr")):
+        file = File.at(source, storage_options)
+        if file.base in _ZARR_KEYS:
+            raise InputError(f"{name} is part of a Zarr store. Give the folder that holds it.")
+        if file.is_file() and not name.lower().endswith(".zip"):
+            return _read_file(file, request)
+        if not os.path.exists(name) and (header := _envi().header_of(file)) is not None:
+            return _envi().read(header, request)
+    return read_zarr(source, request, storage_options)
+
+
+def read_mask_file(source: Any, storage_options: StorageOptions) -> Stored:
+    """Describe a raster file of one band."""
+    file = File.at(source, storage_options)
+    if not file.is_file():
+        raise NotFoundError(f"The mask {file.name} is no file. Give a GeoTIFF, ENVI or .npy file.")
+    return _read_file(file, Request(is_mask=True))
+
+
+def _read_file(file: File, request: Request) -> Stored:
+    head = file.head(16)
+    if not head:
+        raise InputError(f"{file.name} is empty. Copy or download it again.")
+    module = next((name for name, marks in _SIGNATURES.items() if head.startswith(marks)), None)
+    if module is None and file.base.lower().endswith(_HDF5_SUFFIXES):
+        module = "hdf5"  # Its signature may follow a block of the user's own.
+    if request.is_mask and module not in (None, "npy", "geotiff"):
+        raise InputError(
+            f"The mask {file.name} must be a GeoTIFF, ENVI or .npy file. "
+            "In Python, mask= also takes an array read from any other."
+        )
+    stored = import_module(f".{module or 'envi'}", __package__).read(file, request)
+    stored.inputs = stored.inputs or (file.name,)
+    return stored
+
+
+def _envi() -> Any:
+    """ENVI binaries have no signature, so this module gets whatever no other claims."""
+    return import_module(".envi", __package__)

@@ -1,0 +1,69 @@
+"""The user's mask of pixels to leave out."""
+
+import os
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+from ..storage import StorageOptions
+from .axes import role_of
+from .formats import read_mask_file
+from .georef import georeferencing
+from .origin import inputs_of
+from .stored import Stored
+
+_OPTION = "mask= / --mask"
+
+
+def open_mask(
+    mask: Any, cube: Stored, storage_options: StorageOptions
+) -> tuple[Any, tuple[str, ...]]:
+    """The mask as a (y, x, 1) reader or array, and the files that it reads."""
+    coords: Any = {}
+    if isinstance(mask, str | os.PathLike):
+        stored = read_mask_file(mask, storage_options)
+        array, coords, inputs = stored.array, stored.coords, stored.inputs
+    else:
+        inputs = inputs_of(mask)
+        if isinstance(mask, xr.DataArray):
+            mask = _by_name(mask)
+            coords, mask = mask.coords, mask.data
+        array = mask if isinstance(mask, da.Array) else np.ma.filled(np.asanyarray(mask), 1)
+        array = array[..., None] if array.ndim == 2 else array
+    height, width, _ = cube.array.shape
+    if array.shape != (height, width, 1):
+        shape = array.shape[:2] if array.shape[2:] == (1,) else array.shape
+        raise InputError(
+            f"{_OPTION} has the shape {shape}, but it must have one value for each pixel of the "
+            f"cube: ({height}, {width}), as rows and columns."
+        )
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{_OPTION} must hold booleans or numbers, not {array.dtype}.")
+    _require_same_grid(xr.Dataset(coords=coords), xr.Dataset(coords=cube.coords), height, width)
+    return array, inputs
+
+
+def _by_name(mask: xr.DataArray) -> xr.DataArray:
+    spare = [dim for dim in mask.dims if mask.sizes[dim] == 1 and role_of(dim) not in ("y", "x")]
+    mask = mask.squeeze(spare[: max(0, mask.ndim - 2)], drop=True)
+    roles = {dim: role_of(dim) for dim in mask.dims}
+    if mask.ndim == 2 and set(roles.values()) == {"y", "x"}:
+        return mask.rename({d: r for d, r in roles.items() if d != r}).transpose("y", "x")
+    return mask
+
+
+def _require_same_grid(mask: xr.Dataset, cube: xr.Dataset, height: int, width: int) -> None:
+    """Where both say where they lie, their corners must agree to half a pixel."""
+    own, wanted = georeferencing(mask)[1], georeferencing(cube)[1]
+    if own is None or wanted is None or own in ((1, 0, 0, 0, 1, 0), (1, 0, -0.5, 0, 1, -0.5)):
+        return
+    corners = np.array([[0, width, 0], [0, 0, height], [1, 1, 1]])
+    apart = np.abs((np.reshape(own, (2, 3)) - np.reshape(wanted, (2, 3))) @ corners).max()
+    if apart > 0.5 * np.abs(np.reshape(wanted, (2, 3))[:, :2]).max():
+        raise InputError(
+            f"{_OPTION} lies on another grid than the cube: its transform is {own}, and the "
+            f"cube's is {wanted}. Resample it to the cube's grid, or pass its bare values."
+        )

@@ -1,0 +1,107 @@
+"""Where a cube came from, and what was left out on the way."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import dask.array as da
+import xarray as xr
+import zarr
+from dask.highlevelgraph import MaterializedLayer
+
+from ..storage import describe
+
+_KEY = "plmm_origin"
+_WRAPPED = ("array", "_array")
+
+# Arithmetic drops a DataArray's encoding, but the opened array's name stays in the Dask graph.
+_inputs_by_name: dict[str, tuple[str, ...]] = {}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What `open_cube` knows of a cube beyond its values and coordinates.
+
+    Attributes
+    ----------
+    location
+        Absolute and free of credentials. None unless ``open_cube(location, **options)`` gives
+        this cube again.
+    inputs
+        Every file and store that the cube is known to read.
+    stored_chunks
+        The (y, x, band) size of a stored chunk.
+    dropped
+        The labels of the bands that were removed, by reason.
+    kept
+        The position in the source of each band of the cube.
+    notes
+        Sentences for the user on what was assumed.
+    in_memory
+        Whether the cube wraps a NumPy array.
+    """
+
+    location: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    format: str = "array"
+    inputs: tuple[str, ...] = ()
+    stored_chunks: tuple[int, int, int] | None = None
+    dropped: dict[str, list] = field(default_factory=dict)
+    kept: tuple[int, ...] | None = None
+    notes: tuple[str, ...] = ()
+    in_memory: bool = False
+
+
+def origin(cube: xr.DataArray) -> Origin:
+    """The origin of a cube; only what still holds if the cube was changed after opening."""
+    name, bands, known = cube.encoding.get(_KEY, (None, None, Origin()))
+    same_bands = "band" in cube.coords and cube["band"].values.tolist() == bands
+    if cube.chunks is not None and cube.data.name == name and same_bands:
+        return known
+    return Origin(
+        format=known.format,
+        inputs=tuple(dict.fromkeys((*known.inputs, *inputs_of(cube)))),
+        dropped=known.dropped,
+        kept=known.kept if same_bands else None,
+        notes=known.notes,
+        in_memory=known.in_memory,
+    )
+
+
+def record(cube: xr.DataArray, known: Origin) -> None:
+    """Attach its origin to a freshly opened cube."""
+    known = replace(known, inputs=tuple(dict.fromkeys(known.inputs)))
+    cube.encoding[_KEY] = (cube.data.name, cube["band"].values.tolist(), known)
+    if known.inputs:
+        _inputs_by_name[cube.data.name] = known.inputs
+
+
+def inputs_of(array: Any) -> tuple[str, ...]:
+    """The files and stores behind an xarray, Dask or NumPy array, as far as they show."""
+    found = []
+    if isinstance(array, xr.DataArray | xr.Dataset):
+        if isinstance(source := array.encoding.get("source"), str) and not source.startswith("<"):
+            found += [describe(source)] if source else []
+        if isinstance(array, xr.DataArray):
+            # The public .data would load an array that xarray reads lazily.
+            found += inputs_of(getattr(array.variable, "_data", None))
+    elif isinstance(array, da.Array):
+        for name, layer in getattr(array.dask, "layers", {}).items():
+            found += _inputs_by_name.get(name, ())
+            if isinstance(layer, MaterializedLayer) and len(layer) == 1:
+                found += _places(next(iter(layer.values())))
+    else:
+        found += _places(array)
+    return tuple(dict.fromkeys(found))
+
+
+def _places(item: Any) -> Iterator[str]:
+    """Look through the wrappers of Dask and xarray for a Zarr array or a memory map."""
+    for _ in range(12):
+        if isinstance(item, zarr.Array):
+            yield describe(item.store)
+            return
+        if filename := getattr(item, "filename", None):
+            yield describe(filename)
+            return
+        item = next((getattr(item, n) for n in (*_WRAPPED, "value") if hasattr(item, n)), None)

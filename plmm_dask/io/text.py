@@ -1,0 +1,67 @@
+"""Decoding text files, however an editor or a spreadsheet saved them."""
+
+import codecs
+import os
+
+from ..errors import InputError, NotFoundError
+from ..limits import MAX_HEADER_BYTES
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: str | os.PathLike[str], *, limit: int = MAX_HEADER_BYTES) -> str:
+    """The text of a local file of at most ``limit`` bytes, decoded as `decode` does."""
+    name = os.fspath(path)
+    try:
+        with open(name, "rb") as file:
+            check_size(os.fstat(file.fileno()).st_size, name, limit)
+            return decode(file.read(limit), name)
+    except FileNotFoundError:
+        raise NotFoundError(f"{name} does not exist. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"{name} cannot be read: {error.strerror}.") from error
+
+
+def check_size(size: int, name: str, limit: int = MAX_HEADER_BYTES) -> None:
+    """Refuse a text file that is too large to be what it should be."""
+    if size > limit:
+        raise InputError(
+            f"{name} has {size:,} bytes, above the limit of {limit:,} for a header or table. "
+            "Check that it is the right file."
+        )
+
+
+def decode(content: bytes, name: str) -> str:
+    """Text with ``\\n`` line ends from UTF-8, UTF-16, UTF-32, Windows-1252 or Latin-1."""
+    wide = _wide_encoding(content)
+    for encoding in (wide,) if wide else ("utf-8", "cp1252", "latin-1"):
+        try:
+            text = content.decode(encoding)
+            break
+        except UnicodeDecodeError:
+            continue
+    else:
+        raise InputError(f"{name} is cut short or is not valid {wide} text. Save it as UTF-8.")
+    # Instruments pad with NUL, and DOS programs end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").removeprefix("ï»¿").rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError(f"{name} holds binary data, not text. Check that it is the right file.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a NUL in every second byte of Latin text.
+    even, odd = content[0:512:2], content[1:512:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > len(high) / 2 and 0 not in low:
+            return encoding
+    return None

@@ -1,0 +1,165 @@
+"""From stored numbers to spectra: fills become NaN, then scale and offset apply."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+
+FILLS = (-9999.0, -9999.9, -9999.99, -32767.0, -32768.0, -99999.0, -999999.0, -(2.0**31))
+"""Values that are fills in any cube, declared or not."""
+
+HUGE = 1e19
+"""So is anything this far from zero: ±3.4e38, NetCDF's 9.97e36, 1e20 and the infinities."""
+
+NODATA_KEYS = ("_fillvalue", "missing_value", "data_ignore_value", "nodata", "nodatavals")
+SCALE_KEYS = ("scale_factor", "add_offset", "reflectance_scale_factor")
+
+_SLAB = 2**17
+"""Values handled at a time: few enough to stay in the cache from one step to the next."""
+
+
+def is_fill(values: np.ndarray) -> np.ndarray:
+    """Where floating-point ``values`` are infinite or a fill that needs no declaration."""
+    return (np.abs(values) >= HUGE) | np.isin(values, np.array(FILLS, values.dtype))
+
+
+def working_dtype(stored: np.dtype) -> np.dtype:
+    """float64 stays; everything else is unmixed as float32."""
+    return np.dtype(np.float64 if stored.kind == "f" and stored.itemsize >= 8 else np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Packing:
+    """A value is ``stored * scale + offset``, each one number or one a band, unless nodata."""
+
+    nodata: tuple[float, ...] = ()
+    scale: np.ndarray | float = 1.0
+    offset: np.ndarray | float = 0.0
+    unsigned: bool = False
+    """NetCDF's ``_Unsigned``: the signed integers are to be read as unsigned ones."""
+
+    @property
+    def changes_values(self) -> bool:
+        scales = bool(np.any(self.scale != 1) or np.any(self.offset != 0))
+        return scales or any(not math.isnan(value) for value in self.nodata)
+
+    def check(self, name: str) -> None:
+        """Refuse factors that would wipe out the data."""
+        if not (np.isfinite(self.scale).all() and np.isfinite(self.offset).all()) or not np.any(
+            self.scale
+        ):
+            raise InputError(
+                f"{name} has a scale factor of zero, or a scale or offset that is not finite. "
+                "Correct its metadata."
+            )
+
+
+def key_of(name: object) -> str:
+    """An attribute's name with letter case and spaces levelled."""
+    return str(name).strip().lower().replace(" ", "_")
+
+
+def packing_from(attrs: Mapping[Any, Any], bands: int, name: str) -> Packing:
+    """Nodata, scale and offset from attributes.
+
+    CF's ``scale_factor`` multiplies. NEON's ``Scale_Factor`` and ENVI's ``reflectance scale
+    factor`` divide; spelt in another way than CF's, a factor above 1 is therefore a divisor.
+    """
+    nodata: list[float] = []
+    scale: Any = 1.0
+    offset: Any = 0.0
+    for given, value in attrs.items():
+        key = key_of(given)
+        if key not in NODATA_KEYS + SCALE_KEYS or value is None:
+            continue
+        try:
+            numbers = np.asarray(value, dtype=np.float64).ravel()
+        except (TypeError, ValueError):
+            if key in NODATA_KEYS:
+                continue
+            numbers = np.empty(0)
+        if key in NODATA_KEYS:
+            nodata += np.unique(numbers).tolist()
+        elif numbers.size not in (1, bands):
+            raise InputError(
+                f"{name}: the attribute {given} must be one number or one for each of the "
+                f"{bands} bands, not {str(value)[:40]!r}. Correct or remove it."
+            )
+        elif key == "add_offset":
+            offset = numbers
+        elif given != "scale_factor" and (numbers > 1).all():
+            scale = scale / numbers
+        else:
+            scale = scale * numbers
+    return Packing(tuple(nodata), scale, offset)
+
+
+def unpack(
+    raw: np.ndarray, packing: Packing, bands: np.ndarray, first: int = 0, *, owned: bool = False
+) -> np.ndarray:
+    """A C-contiguous float tile from a stored (y, x, band) window, in one pass over memory.
+
+    ``raw`` begins at the source's band ``first``, and the source's ``bands`` are kept. An
+    ``owned`` window is converted in place where its type and layout allow.
+    """
+    nodata = packing.nodata
+    if packing.unsigned:
+        raw = raw.view(raw.dtype.str.replace("i", "u"))
+        nodata = tuple(value % 2 ** (8 * raw.itemsize) for value in nodata)
+    dtype = working_dtype(raw.dtype)
+    shape = (*raw.shape[:2], len(bands))
+    in_place = owned and raw.shape == shape and raw.dtype == dtype and raw.flags.carray
+    tile = raw if in_place else np.empty(shape, dtype)
+    if not tile.size:
+        return tile
+    runs = [] if in_place else _runs(bands - first)
+    fills = _fills(raw.dtype, nodata)
+    scale, offset = (_for_bands(part, bands, dtype) for part in (packing.scale, packing.offset))
+    scaled, shifted = np.any(scale != 1), np.any(offset != 0)
+    rows = max(1, _SLAB // (shape[1] * shape[2]))
+    for top in range(0, shape[0], rows):
+        slab = tile[top : top + rows]
+        for target, source in runs:
+            slab[..., target] = raw[top : top + rows, :, source]
+        # The range of a slab rules out most fills without a comparison for each.
+        low, high = np.fmin.reduce(slab, axis=None), np.fmax.reduce(slab, axis=None)
+        for fill in fills[(fills >= low) & (fills <= high)]:
+            np.copyto(slab, np.nan, where=slab == fill)
+        if low <= -HUGE or high >= HUGE:
+            np.copyto(slab, np.nan, where=np.abs(slab) >= HUGE)
+        if scaled:
+            slab *= scale
+        if shifted:
+            slab += offset
+    return tile
+
+
+def _fills(stored: np.dtype, declared: tuple[float, ...]) -> np.ndarray:
+    """Every value to mask, rounded as it would be on its way through the stored type."""
+    fills = np.array(FILLS + declared)
+    if stored.kind in "iu" and stored.itemsize > 1:
+        # The top of the range is a fill or a saturated detector; neither is a measurement.
+        fills = np.append(fills, np.iinfo(stored).max)
+    with np.errstate(over="ignore"):
+        if stored.kind == "f":
+            fills = fills.astype(stored)
+        return np.unique(fills.astype(working_dtype(stored)))
+
+
+def _for_bands(factor: np.ndarray | float, bands: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    factors = np.asarray(factor, dtype).ravel()
+    return factors[0] if (factors == factors[0]).all() else factors[bands]
+
+
+def _runs(bands: np.ndarray) -> list[tuple[slice, slice]]:
+    """Stretches of consecutive bands, as slices of the tile and of the window."""
+    edges = [0, *(np.flatnonzero(np.diff(bands) != 1) + 1), len(bands)]
+    return [
+        (slice(start, stop), slice(bands[start], bands[stop - 1] + 1))
+        for start, stop in pairwise(edges)
+    ]
