@@ -1,10 +1,11 @@
 """ENVI images: a text header and a raw binary, in BSQ, BIL or BIP order."""
 
 import os
+from dataclasses import replace
 
 from ..errors import InputError, NotFoundError
 from ..limits import MAX_BANDS, MAX_HEADER_BYTES
-from . import crs, georef, text
+from . import crs, enmap, georef, text
 from .envi_header import Header, parse_header
 from .files import File
 from .labelled import require_no_variable
@@ -46,9 +47,7 @@ def read(file: File, request: Request) -> Stored:
     header_file = file if given_header else header_of(file)
     if header_file is None:
         raise _unknown(file)
-    text.check_size(header_file.size(), header_file.name)
-    name = header_file.name
-    header = parse_header(text.decode(header_file.head(MAX_HEADER_BYTES), name), name)
+    name, header = header_file.name, _load(header_file)
     require_no_variable(request, name)
     shape, axes = _layout(header)
     dtype, offset = header.dtype(), header.integer("header offset", 0)
@@ -65,10 +64,7 @@ def read(file: File, request: Request) -> Stored:
             f"{binary.base} has {spare:,} bytes more than {promise} accounts for. "
             "If the image looks scrambled, the header's sizes or data type are wrong."
         )
-    stored.packing = _packing(header, shape[2])
-    stored.set_wavelengths(header.wavelengths(shape[2]))
-    if (good := header.numbers("bbl", shape[2])) is not None:
-        stored.good = good > 0
+    _add_bands(stored, header)
     wkt, transform = crs.as_wkt(header.text("coordinate system string")), None
     if info := header.text("map info"):
         wkt, transform, notes = crs.from_map_info(info, name, wkt, header.text("projection info"))
@@ -76,7 +72,38 @@ def read(file: File, request: Request) -> Stored:
     stored.coords |= georef.coordinates(wkt, transform, shape)
     known = (key for key in _ATTRIBUTES if key in header.fields)
     stored.attrs = {key.replace(" ", "_"): " ".join(header.fields[key].split()) for key in known}
+    enmap.add_metadata(stored, binary)
     return stored
+
+
+def add_sidecar(stored: Stored, image: File) -> None:
+    """ENVI writes what a GeoTIFF's tags cannot hold into a header beside it."""
+    if (file := header_of(image)) is None:
+        return
+    own = stored.packing
+    try:
+        header = _load(file)
+        if "tiff" not in header.text("file type").lower():
+            return  # It belongs to a binary of the same name.
+        _add_bands(stored, header)
+    except InputError as error:
+        stored.notes.append(f"The header beside the image was passed over: {error}")
+        return
+    stored.inputs += (file.name,)
+    scaling = own if own.scales else stored.packing
+    stored.packing = replace(scaling, nodata=own.nodata + stored.packing.nodata)
+
+
+def _load(file: File) -> Header:
+    text.check_size(file.size(), file.name)
+    return parse_header(text.decode(file.head(MAX_HEADER_BYTES), file.name), file.name)
+
+
+def _add_bands(stored: Stored, header: Header) -> None:
+    count = stored.array.shape[2]
+    packing, good = _packing(header, count), header.numbers("bbl", count)
+    stored.set_wavelengths(header.wavelengths(count))
+    stored.packing, stored.good = packing, None if good is None else good > 0
 
 
 def header_of(binary: File) -> File | None:

@@ -95,7 +95,11 @@ class Header:
         )
         if centres is not None:
             unit = self.text("wavelength units") or self.text("wavelength unit")
-            return to_nanometres(centres, unit, self.numbers("fwhm", count))
+            try:
+                return to_nanometres(centres, unit, self.numbers("fwhm", count))
+            except InputError as error:
+                found = to_nanometres(centres, unit)
+                return found._replace(notes=(*found.notes, f"Band widths are unknown. {error}"))
         names = self.strings("band names") or []
         return from_names(names if len(names) == count else [])
 

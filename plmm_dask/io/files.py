@@ -2,22 +2,27 @@
 
 import io
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import fsspec
 
 from ..errors import InputError, PLMMError, StorageError
 from ..storage import StorageOptions, describe, explained
+from ..storage.failures import is_transient
+from ..storage.guarded import ATTEMPTS, FIRST_WAIT
 from ..storage.opening import driver_arguments
 from ..storage.places import as_text, local_path
 
 Span = tuple[int, memoryview]
 """A position in a file, and the memory to fill from there."""
 
-_BLOCK = 2**21
+T = TypeVar("T")
+
+_READ_AHEAD = 2**19
 
 
 @dataclass(frozen=True)
@@ -37,9 +42,6 @@ class File:
             return cls(str(path))
         given = {**getattr(target, "storage_options", {}), **(storage_options or {})}
         url, options = driver_arguments(as_text(target), given)
-        # The Zarr store retries by itself, but here the driver has to.
-        if "config_kwargs" in options:
-            options["config_kwargs"] = given.get("config_kwargs", {})
         with explained(target, given):
             return cls(describe(target), *fsspec.url_to_fs(url, **options))
 
@@ -68,48 +70,41 @@ class File:
         if self.system is None:
             return os.path.isfile(self.name)
         try:
-            with self._explained():
-                return self.system.info(self.key)["type"] == "file"
+            return self._send(lambda: self.system.info(self.key))["type"] == "file"
         except FileNotFoundError:
             return False
 
     def size(self) -> int:
-        with self._explained():
-            size = os.path.getsize(self.name) if self.system is None else self.system.size(self.key)
-        if size is None:
+        if self.system is None:
+            return self._send(lambda: os.path.getsize(self.name))
+        if (size := self._send(lambda: self.system.size(self.key))) is None:
             raise StorageError(f"The server of {self.name} does not give its size. Download it.")
         return size
 
     def head(self, count: int) -> bytes:
         """Up to ``count`` bytes from the beginning."""
-        with self.open() as handle:
-            return handle.read(count)
+        content = bytearray(min(count, self.size()))
+        self.read_into([(0, memoryview(content))] if content else [])
+        return bytes(content)
 
-    @contextmanager
-    def open(self) -> Iterator[IO[bytes]]:
+    def open(self) -> IO[bytes]:
         """A handle of the caller's own."""
-        with self._explained(), self.handle() as handle:
-            yield handle
-
-    def handle(self) -> IO[bytes]:
-        """Like `open`, for a library that closes the handle itself."""
         if self.system is None:
-            return open(self.name, "rb")
-        return self.system.open(self.key, "rb", block_size=_BLOCK, cache_type="blockcache")
+            return self._send(lambda: open(self.name, "rb"))
+        return io.BufferedReader(_Remote(self), _READ_AHEAD)
 
     def read_into(self, spans: list[Span]) -> None:
         """Fill every span completely, or raise."""
-        with self._explained():
-            if self.system is not None:
-                self._fetch(spans)
-                return
-            with io.FileIO(self.name) as handle:
-                for position, memory in spans:
-                    handle.seek(position)
-                    while memory:
-                        if not (count := handle.readinto(memory)):
-                            raise self._short(position)
-                        memory = memory[count:]
+        self._send(lambda: self._read(spans) if self.system is None else self._fetch(spans))
+
+    def _read(self, spans: list[Span]) -> None:
+        with io.FileIO(self.name) as handle:
+            for position, memory in spans:
+                handle.seek(position)
+                while memory:
+                    if not (count := handle.readinto(memory)):
+                        raise self._short(position)
+                    memory = memory[count:]
 
     def _fetch(self, spans: list[Span]) -> None:
         starts = [position for position, _ in spans]
@@ -122,6 +117,18 @@ class File:
                 raise self._short(position)
             memory[:] = part
 
+    def _send(self, request: Callable[[], T]) -> T:
+        """Make a request, again after each transient error."""
+        with explained(self.name, getattr(self.system, "storage_options", None)):
+            for attempt in range(ATTEMPTS - 1):
+                try:
+                    return request()
+                except Exception as error:
+                    if not is_transient(error):
+                        raise
+                time.sleep(FIRST_WAIT * 2**attempt)
+            return request()
+
     def _short(self, position: int) -> StorageError:
         cause = "" if self.system is None else ", or its server ignores range requests"
         return StorageError(
@@ -129,8 +136,9 @@ class File:
             f"The file was cut short or replaced while in use{cause}."
         )
 
-    def _explained(self) -> Any:
-        return explained(self.name, getattr(self.system, "storage_options", None))
+    def replaced(self) -> StorageError:
+        """The error for a file that no longer holds what it did when it was opened."""
+        return StorageError(f"{self.name} was replaced while in use. Open it again.")
 
     def require_size(self, needed: int, promise: str) -> None:
         """Refuse a file that is shorter than ``promise`` says."""
@@ -139,6 +147,30 @@ class File:
                 f"{self.name} is truncated: it has {size:,} bytes, but {promise} needs "
                 f"{needed:,}. Copy or download it again."
             )
+
+
+class _Remote(io.RawIOBase):
+    """A handle whose reads are whole or raise. HDF5 would pad a short one with zeros."""
+
+    def __init__(self, file: File) -> None:
+        self._file, self._size, self._position = file, file.size(), 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        memory = memoryview(buffer).cast("B")[: max(0, self._size - self._position)]
+        if memory:
+            self._file.read_into([(self._position, memory)])
+        self._position += len(memory)
+        return len(memory)
 
 
 @contextmanager

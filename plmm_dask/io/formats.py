@@ -9,6 +9,7 @@ from zarr.abc.store import Store
 
 from ..errors import InputError, NotFoundError
 from ..storage import StorageOptions, describe
+from . import envi
 from .arrays import read_object
 from .files import File
 from .stored import Request, Stored
@@ -23,7 +24,9 @@ _SIGNATURES = {
 }
 """The first bytes of the files that each module's ``read(file, request)`` takes."""
 
-_HDF5_SUFFIXES = (".h5", ".hdf5", ".he5")
+_SUFFIXES = {".h5": "hdf5", ".hdf5": "hdf5", ".he5": "hdf5", ".mat": "matlab"}
+"""HDF5's signature may follow a block of the user's own, and old MATLAB files have none."""
+
 _ZARR_KEYS = ("zarr.json", ".zarray", ".zgroup", ".zmetadata", ".zattrs")
 
 
@@ -48,8 +51,8 @@ def read_source(source: Any, request: Request, storage_options: StorageOptions) 
             raise InputError(f"{name} is part of a Zarr store. Give the folder that holds it.")
         if file.is_file() and not name.lower().endswith(".zip"):
             return _read_file(file, request)
-        if not os.path.exists(name) and (header := _envi().header_of(file)) is not None:
-            return _envi().read(header, request)
+        if not os.path.exists(name) and (header := envi.header_of(file)) is not None:
+            return envi.read(header, request)
     return read_zarr(source, request, storage_options)
 
 
@@ -66,18 +69,13 @@ def _read_file(file: File, request: Request) -> Stored:
     if not head:
         raise InputError(f"{file.name} is empty. Copy or download it again.")
     module = next((name for name, marks in _SIGNATURES.items() if head.startswith(marks)), None)
-    if module is None and file.base.lower().endswith(_HDF5_SUFFIXES):
-        module = "hdf5"  # Its signature may follow a block of the user's own.
+    module = module or _SUFFIXES.get(os.path.splitext(file.base)[1].lower())
     if request.is_mask and module not in (None, "npy", "geotiff"):
         raise InputError(
             f"The mask {file.name} must be a GeoTIFF, ENVI or .npy file. "
             "In Python, mask= also takes an array read from any other."
         )
+    # ENVI binaries have no signature, so that module gets whatever no other claims.
     stored = import_module(f".{module or 'envi'}", __package__).read(file, request)
     stored.inputs = stored.inputs or (file.name,)
     return stored
-
-
-def _envi() -> Any:
-    """ENVI binaries have no signature, so this module gets whatever no other claims."""
-    return import_module(".envi", __package__)

@@ -13,9 +13,9 @@ import xarray as xr
 
 from ..errors import InputError
 from ..limits import MAX_BANDS
-from . import crs, georef
-from .axes import ROLES, find_axes, role_of
+from .axes import ROLES, find_axes
 from .catalogue import Entry, nearest
+from .grid_mapping import add_georeferencing
 from .stored import Axes, Oriented, Request, Stored, orient, pick
 from .tiles import lazy_array
 from .values import NODATA_KEYS, SCALE_KEYS, key_of, packing_from
@@ -56,23 +56,26 @@ def labelled_cube(
     axes, notes = find_axes(
         cube.shape, cube.dims, request.dims, source, spectral=spectral, trusted=in_memory
     )
+    packed = any(key_of(key) in SCALE_KEYS for key in cube.attrs)
     is_array = isinstance(cube.array, np.ndarray | da.Array)
     stored = Stored(
         orient(cube.array, axes) if is_array else Oriented(cube.array, axes),
         format,
-        packing_from(cube.attrs, cube.shape[axes[2]], source),
+        packing_from(cube.attrs if in_memory or packed else attrs, cube.shape[axes[2]], source),
         name=cube.name or None,
         chunks=pick(cube.chunks, axes) if cube.chunks else None,
         notes=notes,
     )
     stored.set_order(axes)
+    if in_memory and stored.packing.scales:
+        stored.notes.append("The scale and offset in the array's attributes were applied.")
     if stored.array.shape[2] > MAX_BANDS:
         return stored  # The caller refuses it; its coordinates would be as oversized.
     if str(attrs.get("_Unsigned")).lower() == "true" and cube.array.dtype.kind == "i":
         stored.packing = replace(stored.packing, unsigned=True)
     stored.coords = _coordinates(cube, entries, axes, decode=not in_memory)
     used = _add_bands(stored, vectors, cube, axes[2], attrs)
-    used += _add_georeferencing(stored, entries, cube, attrs)
+    used += add_georeferencing(stored, entries, cube, attrs)
     spent = {*NODATA_KEYS, *SCALE_KEYS, *_STRUCTURE, *used}
     stored.attrs = {key: value for key, value in attrs.items() if key_of(key) not in spent}
     return stored
@@ -130,6 +133,8 @@ def _coordinates(
         name = renamed.get(entry.name, entry.name) if own == (entry.name,) else entry.name
         if name == "band" and key_of(entry.name) in _CENTRES:
             continue
+        if decode and name in ROLES and variable.size > 1 and (variable == variable[0]).all():
+            continue  # A dimension's variable that nobody filled in.
         if name not in ROLES or [renamed[dim] for dim in variable.dims] == [name]:
             on = [renamed[dim] for dim in variable.dims]
             found[name] = xr.Variable(on, variable.data, variable.attrs)
@@ -163,9 +168,10 @@ def _add_bands(
             found = from_names(labels.values.tolist())
         elif _unit(labels.attrs) or look_like_wavelengths(labels.values):
             found = to_nanometres(labels.values, _unit(labels.attrs) or stated)
-    names = attrs.get("long_name")
-    if found.centres is None and isinstance(names, list | tuple) and len(names) == cube.shape[axis]:
-        found = from_names(names)
+    if isinstance(attrs.get("long_name"), list | tuple):  # rioxarray's band descriptions
+        names = attrs.pop("long_name")
+        if found.centres is None and len(names) == cube.shape[axis]:
+            found = from_names(names)
     if found.centres is None and centres is not None:
         stored.coords.pop("wavelength", None)
     stored.set_wavelengths(found)
@@ -185,40 +191,6 @@ def _values(entry: Entry) -> np.ndarray:
 
 def _unit(attrs: Mapping[Any, Any]) -> str | None:
     return next((unit_in(value) for key, value in attrs.items() if key_of(key) in _UNITS), None)
-
-
-def _add_georeferencing(
-    stored: Stored, entries: Sequence[Entry], cube: Entry, attrs: dict[str, Any]
-) -> list[str]:
-    """Set ``spatial_ref``; return the attributes that this has used up."""
-    names = [key_of(attrs.get("grid_mapping", "")).partition(":")[0], "spatial_ref", "crs"]
-    names += [key_of(name) for name, value in stored.coords.items() if "crs_wkt" in value.attrs]
-    mapping = next((e for e in nearest(entries, names, cube) if e.size == 1 and e.attrs), None)
-    if mapping is not None:
-        stored.coords.pop(mapping.name, None)
-        given = {key: value for key, value in mapping.attrs.items() if key != "_FillValue"}
-        if "crs_wkt" not in given and (wkt := crs.from_grid_mapping(given)):
-            given["crs_wkt"] = wkt
-        stored.coords["spatial_ref"] = xr.Variable((), 0, given)
-        if (transform := georef.from_gdal(given.get("GeoTransform"))) is not None:
-            _add_grid(stored, georef.coordinates(None, transform, stored.array.shape))
-        return []
-    if any(str(dim).startswith("down") and role_of(dim) for dim in cube.dims or ()):
-        return []  # In sensor geometry, such attributes describe another, orthorectified grid.
-    folded = {key_of(key): value for key, value in attrs.items()}
-    keys = [
-        key for key in ("crs_wkt", "spatial_ref", "proj:wkt2", "proj:code", "crs") if key in folded
-    ]
-    wkt = crs.as_wkt(folded[keys[0]]) if keys else None
-    transform = georef.from_gdal(folded.get("geotransform"))
-    if transform is None and wkt:
-        transform = georef.from_affine(folded.get("transform", folded.get("spatial:transform")))
-    _add_grid(stored, georef.coordinates(wkt, transform, stored.array.shape))
-    return [*keys, "geotransform", "transform"] if wkt else []
-
-
-def _add_grid(stored: Stored, grid: dict[str, xr.Variable]) -> None:
-    stored.coords = {**grid, **stored.coords}
 
 
 def require_no_variable(request: Request, source: str) -> None:

@@ -19,7 +19,7 @@ _LONGEST_RUN = 4096
 
 
 class Reader(Protocol):
-    """A picklable, thread-safe array on storage. A window of it is a new NumPy array."""
+    """A picklable, thread-safe array on storage. Its windows are new or read-only arrays."""
 
     @property
     def shape(self) -> tuple[int, ...]: ...

@@ -44,9 +44,12 @@ class Packing:
     """NetCDF's ``_Unsigned``: the signed integers are to be read as unsigned ones."""
 
     @property
+    def scales(self) -> bool:
+        return bool(np.any(self.scale != 1) or np.any(self.offset != 0))
+
+    @property
     def changes_values(self) -> bool:
-        scales = bool(np.any(self.scale != 1) or np.any(self.offset != 0))
-        return scales or any(not math.isnan(value) for value in self.nodata)
+        return self.scales or any(not math.isnan(value) for value in self.nodata)
 
     def check(self, name: str) -> None:
         """Refuse factors that would wipe out the data."""
