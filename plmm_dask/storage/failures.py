@@ -51,6 +51,8 @@ def _kinds(error: BaseException) -> set[str]:
 
 def _answer(error: BaseException) -> tuple[int | None, str | None]:
     """The HTTP status and the S3 error code behind an error, where a server did answer."""
+    if _kinds(error) & _BROKEN_CONNECTION:
+        return None, None  # Half an answer carries a status too, which means nothing.
     for cause in _causes(error):
         if isinstance(response := getattr(cause, "response", None), dict):
             status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
@@ -119,7 +121,7 @@ def translate(error: BaseException, place: str, secrets: tuple[str, ...]) -> PLM
         return StorageError(f"Access to {place} was refused ({said}). Check {cure}.")
     if is_absent(error):
         return NotFoundError(f"{place} does not exist. Check the {'URL' if remote else 'path'}.")
-    if status is None and kinds & _BROKEN_CONNECTION:
+    if kinds & _BROKEN_CONNECTION:
         return StorageError(
             f"The connection to {place} failed ({said}). Check the endpoint and the network."
         )

@@ -18,7 +18,8 @@ Target: TypeAlias = str | os.PathLike[str] | Store
 StorageOptions: TypeAlias = Mapping[str, Any] | None
 
 _FILE_SCHEME = re.compile(r"^(file|local)://(localhost(?=/))?")
-_CHAIN = re.compile(r"(?<!\[)::(?![0-9a-f:]*\])")  # "::" but for that of an IPv6 address
+_CHAIN = re.compile(r"::(?=(?:\w+::)*\w+://)")
+_LOCAL_ARCHIVE = re.compile(r"^(zip|tar)(://[^:]*)?::(?!.*://)")
 _ALIASES = {"s3a": "s3", "gcs": "gs", "az": "abfs", "abfss": "abfs"}
 
 
@@ -47,10 +48,7 @@ def describe(target: Any) -> str:
         return f"{describe(target.store)}/{target.path}".rstrip("/")
     if isinstance(target, Store):
         return _describe_store(target)
-    text = as_text(target)
-    if "://" not in text and not text.startswith("zip::"):
-        return _describe_link(text)
-    *layers, last = _CHAIN.split(text)
+    *layers, last = _CHAIN.split(_LOCAL_ARCHIVE.sub(r"\g<0>file://", as_text(target)))
     layers = [split_url(layer)[0] for layer in layers]
     place = _describe_link(last)
     return "::".join([*layers, f"file://{place}" if layers and "://" not in place else place])

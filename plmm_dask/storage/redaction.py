@@ -46,7 +46,7 @@ def secrets_in(value: Any) -> Iterator[str]:
 
 def secrets_of_url(url: str) -> Iterator[str]:
     """The parts of a URL, chained or not, that may be credentials."""
-    for link in url.split("::"):
+    for link in (url, *url.split("::")):
         _, user, query = split_url(link)
         values = [pair.partition("=")[2] for pair in query.split("&")]
         for part in (user, *user.split(":", 1), query, *values):

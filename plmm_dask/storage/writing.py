@@ -23,7 +23,7 @@ from ..errors import ExistsError, InputError, StorageError
 from .failures import explained
 from .guarded import GuardedStore
 from .opening import open_store, top_names
-from .places import StorageOptions, Target, describe, overlaps
+from .places import StorageOptions, Target, describe, local_path, overlaps
 
 ROOT = "zarr.json"
 UNFINISHED = "plmm-unfinished.json"
@@ -153,6 +153,8 @@ def new_store(
     attrs
         Root attributes. They are set again at the end, in case the block replaced them.
     """
+    if (path := local_path(target)) is not None:
+        _undo_swap(path.resolve())
     store, names = _inspect(target, overwrite, storage_options, inputs)
     with _beside(store, replacing=bool(names.intersection(_ROOT_KEYS))) as inner:
         unfinished = UnfinishedStore(inner, store.place, store.secrets, read_only=False)
@@ -184,7 +186,7 @@ def _beside(store: GuardedStore, replacing: bool) -> Iterator[Store]:
         yield store.inner
         return
     root = store.inner.root.resolve()
-    new, old = (root.parent / f".{root.name}.plmm-{age}" for age in ("new", "old"))
+    new, old = _sibling(root, "new"), _sibling(root, "old")
     shutil.rmtree(new, ignore_errors=True)
     if not replacing or os.path.ismount(root) or not os.access(root.parent, os.W_OK):
         yield store.inner
@@ -196,10 +198,20 @@ def _beside(store: GuardedStore, replacing: bool) -> Iterator[Store]:
                 root.rename(old)
                 new.rename(root)
         finally:
-            if old.exists() and not root.exists():
-                old.rename(root)
+            _undo_swap(root)
             shutil.rmtree(new, ignore_errors=True)
     shutil.rmtree(old, ignore_errors=True)
+
+
+def _sibling(root: Path, age: str) -> Path:
+    return root.parent / f".{root.name}.plmm-{age}"
+
+
+def _undo_swap(root: Path) -> None:
+    """Put back a store that was moved aside for a replacement that did not arrive."""
+    old, new = _sibling(root, "old"), _sibling(root, "new")
+    if os.path.exists(old) and os.path.exists(new) and not os.path.exists(root):
+        old.rename(root)
 
 
 def require_finished(store: Store, target: Target) -> None:

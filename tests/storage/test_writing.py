@@ -1,0 +1,208 @@
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+import pytest
+import xarray as xr
+import zarr
+from zarr.storage import LocalStore, MemoryStore
+
+from plmm_dask.errors import ExistsError, InputError, NotFoundError, StorageError
+from plmm_dask.storage import check_writable, is_empty, new_store, open_store, require_finished
+from tests.s3 import Refusal
+
+
+class Interrupted(Exception):
+    pass
+
+
+def write(target, value, *, name="v", fail=False, **options):
+    with new_store(target, attrs={"version": 1}, **options) as store:
+        values = xr.Dataset({name: ("x", np.full(4, value))}, attrs={"mine": value})
+        values.chunk(x=2).to_zarr(store, mode="w", consolidated=False)
+        if fail:
+            raise Interrupted
+
+
+def read(target, options=None):
+    store = open_store(target, storage_options=options)
+    require_finished(store, target)
+    with warnings.catch_warnings(action="error"):
+        return xr.open_zarr(store).load()
+
+
+def files(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture(params=["disk", "s3", "object"])
+def place(request, tmp_path):
+    if request.param == "s3":
+        bucket = request.getfixturevalue("bucket")
+        return bucket.url("new/out.zarr"), bucket.options
+    return tmp_path / "new" / "out.zarr" if request.param == "disk" else MemoryStore(), None
+
+
+def test_a_store_is_replaced_only_on_request_and_wholly(place):
+    target, options = place
+    check_writable(target, storage_options=options)
+    assert is_empty(target, options)
+    write(target, 1, name="old", storage_options=options)
+    assert not is_empty(target, options)
+    with pytest.raises(ExistsError, match="overwrite"):
+        write(target, 2, storage_options=options)
+    check_writable(target, overwrite=True, storage_options=options)
+    assert read(target, options).attrs == {"version": 1, "mine": 1}
+    write(target, 3, overwrite=True, storage_options=options)
+    assert read(target, options).v.values.tolist() == [3] * 4
+    store = open_store(target, storage_options=options)
+    assert list(zarr.open_group(store, mode="r", use_consolidated=False)) == ["v"]
+
+
+def test_an_unfinished_store_opens_nowhere_and_is_replaced_unasked(place):
+    target, options = place
+    with pytest.raises(Interrupted):
+        write(target, 1, name="old", fail=True, storage_options=options)
+    with pytest.raises(InputError, match="unfinished"):
+        read(target, options)
+    with pytest.raises(FileNotFoundError):
+        xr.open_zarr(open_store(target, storage_options=options))
+    write(target, 2, storage_options=options)
+    assert list(read(target, options)) == ["v"]
+
+
+def test_the_old_store_survives_a_failed_replacement(tmp_path):
+    write(tmp_path / "out.zarr", 1)
+    before = files(tmp_path)
+    with pytest.raises(Interrupted):
+        write(tmp_path / "out.zarr", 2, overwrite=True, fail=True)
+    assert files(tmp_path) == before
+
+
+def test_replacing_through_a_link_keeps_the_link(tmp_path):
+    write(tmp_path / "real.zarr", 1)
+    (tmp_path / "link.zarr").symlink_to("real.zarr")
+    write(tmp_path / "link.zarr", 2, overwrite=True)
+    assert read(tmp_path / "real.zarr").mine == 2
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["link.zarr", "real.zarr"]
+
+
+def test_replacing_in_a_bucket_spares_the_neighbours(bucket, tmp_path):
+    xr.Dataset({"old": ("x", [1, 2])}).to_zarr(tmp_path / "v2", zarr_format=2)
+    target = bucket.upload(tmp_path / "v2", "out.zarr")
+    bucket.put("out.zarr/", b"")
+    bucket.put("out.zarr.txt", b"mine")
+    write(target, 2, overwrite=True, storage_options=bucket.options)
+    assert read(target, bucket.options).mine == 2
+    assert bucket.objects()["out.zarr.txt"] == b"mine"
+    assert not [name for name in bucket.names() if "old" in name or "/.z" in name]
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_inputs_and_other_files_are_never_replaced(tmp_path, overwrite):
+    scene = tmp_path / "scene.zarr"
+    write(scene, 1)
+    (tmp_path / "papers").mkdir()
+    (tmp_path / "papers" / "thesis.tex").write_text("years of work")
+    before = files(tmp_path)
+    for target, said in [
+        (scene, "input"),
+        (scene / "out.zarr", "input"),
+        (LocalStore(scene), "input"),
+        (tmp_path, "input"),
+        (tmp_path / "papers", "not a Zarr store"),
+        (tmp_path / "papers" / "thesis.tex", "is a file"),
+        (tmp_path / "papers" / "thesis.tex" / "out.zarr", "not a folder"),
+        (LocalStore(tmp_path / "new", read_only=True), "read-only"),
+    ]:
+        with pytest.raises((InputError, StorageError), match=said):
+            check_writable(target, overwrite=overwrite, inputs=[scene])
+        with pytest.raises((InputError, StorageError), match=said):
+            write(target, 2, overwrite=overwrite, inputs=[scene])
+    assert files(tmp_path) == before
+
+
+def test_a_bucket_that_cannot_be_written_is_found_beforehand(bucket, proxy):
+    with pytest.raises(NotFoundError, match="bucket"):
+        check_writable("s3://never-made/out.zarr", storage_options=bucket.options)
+    proxy.fault = lambda method, path: Refusal(403, "AccessDenied") if method == "PUT" else None
+    with pytest.raises(StorageError, match="refused"):
+        check_writable(bucket.url("out.zarr"), storage_options=proxy.options)
+
+
+def test_every_request_of_a_replacement_may_fail_once(bucket, proxy):
+    target, seen = bucket.url("out.zarr"), set()
+    write(target, 1, name="old", storage_options=bucket.options)
+
+    def once(*request):
+        if request not in seen:
+            seen.add(request)
+            return Refusal(503, "ServiceUnavailable")
+
+    proxy.fault = once
+    write(target, 2, overwrite=True, storage_options=proxy.options)
+    assert list(read(target, bucket.options)) == ["v"]
+
+
+def test_a_worker_cannot_write_where_the_client_would_not_see_it(tmp_path):
+    def shipped(target):
+        store = open_store(target, read_only=False)
+        return pickle.loads(pickle.dumps(zarr.create_array(store, shape=(2,), dtype="f4")))
+
+    with pytest.raises(StorageError, match="own copy"):
+        shipped(MemoryStore())[:] = 1
+    array = shipped(tmp_path / "out.zarr")
+    shutil.rmtree(tmp_path / "out.zarr")  # As it looks from a machine that does not share the disk.
+    with pytest.raises(StorageError, match="shared disk"):
+        array[:] = 1
+
+
+KILLED_WRITERS = """
+import os, signal, sys, zarr
+from plmm_dask.storage import new_store
+
+def write(target, last_step):
+    steps = iter(range(1, 10**6))
+    def step(event, arguments):
+        if event in ("os.rename", "os.remove", "os.rmdir") and next(steps) == last_step:
+            os.kill(os.getpid(), signal.SIGKILL)
+    sys.addaudithook(step)
+    with new_store(target, overwrite=True, attrs={"mine": 2}) as store:
+        array = zarr.create_array(store, name="v", shape=(4,), chunks=(2,), dtype="i8",
+                                  dimension_names=["x"])
+        array[:] = 2
+
+for last_step, target in enumerate(sys.argv[1:], 1):
+    if not os.fork():
+        write(target, last_step)
+        os._exit(0)
+    print(os.waitstatus_to_exitcode(os.wait()[1]))
+"""
+
+
+@pytest.mark.parametrize("replacing", [False, True])
+def test_a_kill_at_any_step_leaves_a_whole_store_or_none(tmp_path, replacing):
+    """Kills the writer just before its first change to a folder, then its second, and so on."""
+    targets = [tmp_path / str(step) / "out.zarr" for step in range(24 if replacing else 14)]
+    for target in targets if replacing else ():
+        write(target, 1)
+    command = [sys.executable, "-c", KILLED_WRITERS, *targets]
+    codes = subprocess.run(command, capture_output=True, check=True).stdout.split()
+    assert (int(codes[0]), int(codes[-1])) == (-signal.SIGKILL, 0)
+    for target in targets:
+        whole = (target / "zarr.json").exists()
+        if whole:
+            stored = read(target)
+            assert stored.v.values.tolist() == [stored.mine] * 4
+        elif replacing:
+            # Killed between two renames: the old store is beside it, and a failed retry keeps it.
+            with pytest.raises(Interrupted):
+                write(target, 3, overwrite=True, fail=True)
+            assert read(target).mine == 1
+        write(target, 3, overwrite=whole or replacing)
+        assert read(target).v.values.tolist() == [3] * 4
+        assert [path.name for path in target.parent.iterdir()] == ["out.zarr"]
