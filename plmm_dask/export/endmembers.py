@@ -23,8 +23,8 @@ def write_csv(endmembers: xr.DataArray, path: Path) -> None:
     # Where the list separator is a semicolon or a tab, a spreadsheet would cut a name there.
     risky = any(mark in name for name in names for mark in ";\t")
     with path.open("w", encoding=encoding, newline="") as file:
-        quoting = csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
-        csv.writer(file, quoting=quoting).writerow([title, *names])
+        header = csv.writer(file, quoting=csv.QUOTE_ALL) if risky else csv.writer(file)
+        header.writerow([title, *names])
         rows = zip(axis.tolist(), endmembers.values.tolist(), strict=True)
         csv.writer(file).writerows([label, *values] for label, values in rows)
 

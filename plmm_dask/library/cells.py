@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -17,8 +18,8 @@ MISSING = frozenset(
 _COMMENT = re.compile(r"\s*(#(?!N/A|\d+ ?[^\W\deE])+#*|%+ |//|;+ +(?=[^\W\d])(?!.*;))")
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 _ENVI_COLUMN = re.compile(r"column +\d+ *: *(.*?)(~~.*)?", re.IGNORECASE)
-_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,]*(e[+-]?\d+)?%?", re.IGNORECASE | re.ASCII)
-_GROUPING_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))|(?<=\d)\s+(?=%)")
+_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,]*(?<!,)(e[+-]?\d+)?%?", re.IGNORECASE | re.ASCII)
+_GROUPING_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))|(?<=\d)\s+(?=%)")
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 
 
@@ -97,7 +98,7 @@ def _score(sample: list[str], delimiter: str) -> float:
 
 
 def _plain(cell: str) -> str:
-    return _GROUPING_SPACE.sub("", cell.replace("−", "-"))
+    return _GROUPING_SPACE.sub("", unicodedata.normalize("NFKC", cell).replace("−", "-"))
 
 
 def looks_numeric(cell: str) -> bool:
