@@ -12,15 +12,16 @@ class InputError(PLMMError, ValueError):
     """An argument or a file cannot be used as it is."""
 
 
-class NotFoundError(InputError, FileNotFoundError):
+# The OSError base comes first, or these two could not be unpickled from a worker.
+class NotFoundError(FileNotFoundError, InputError):
     """A path, URL or bucket does not exist."""
 
 
-class ExistsError(InputError, FileExistsError):
+class ExistsError(FileExistsError, InputError):
     """Writing would replace something."""
 
 
-class StorageError(PLMMError, OSError):
+class StorageError(OSError, PLMMError):
     """A store refused a request or kept failing."""
 
 
@@ -28,7 +29,7 @@ class ClusterError(PLMMError, RuntimeError):
     """The cluster cannot do the work, or no longer holds its result."""
 
 
-class MissingExtraError(PLMMError, ImportError):
+class MissingExtraError(ImportError, PLMMError):
     """An optional dependency is not installed."""
 
 

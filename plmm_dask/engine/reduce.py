@@ -4,7 +4,7 @@ import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import dask.array as da
@@ -24,11 +24,19 @@ def unique(stage: str) -> str:
     return f"plmm-{stage}-{uuid.uuid4().hex}"
 
 
-def map_tiles(stage: str, function: Callable[..., Any], *arrays: Any, **kwargs: Any) -> da.Array:
+def map_tiles(stage: str, function: Callable[..., Any], *arrays: da.Array) -> da.Array:
     """``map_blocks`` with one Python object, of any type, as the outcome of each tile."""
-    return da.map_blocks(
-        function, *arrays, name=unique(stage), chunks=(1, 1, 1), meta=OBJECTS, **kwargs
-    )
+    return da.map_blocks(function, *arrays, name=unique(stage), chunks=(1, 1, 1), meta=OBJECTS)
+
+
+def tile_starts(cube: da.Array) -> tuple[np.ndarray, ...]:
+    """The rows, and the columns, at which tiles start."""
+    return tuple(np.cumsum((0, *sizes[:-1])) for sizes in cube.chunks[:2])
+
+
+def corner(starts: tuple[np.ndarray, ...], block_id: tuple[int, ...]) -> tuple[int, int]:
+    """The first row and column of a tile."""
+    return int(starts[0][block_id[0]]), int(starts[1][block_id[1]])
 
 
 def tree(parts: da.Array, combine: Callable[[Sequence[Any]], Any]) -> da.Array:
@@ -60,8 +68,7 @@ def reduce_tiles(
 
     One pass over ``cube``, which is (y, x, any) with a single chunk along its last axis.
     """
-    starts = tuple(np.cumsum((0, *sizes[:-1])) for sizes in cube.chunks[:2])
-    parts = map_tiles(stage, _measure, cube, measure=measure, starts=starts)
+    parts = map_tiles(stage, partial(_measure, measure=measure, starts=tile_starts(cube)), cube)
     outcome: T = fetch(tree(parts, combine))
     return outcome
 
@@ -69,11 +76,11 @@ def reduce_tiles(
 def _measure(
     tile: np.ndarray,
     measure: Callable[[np.ndarray, tuple[int, int]], T],
-    starts: tuple[np.ndarray, np.ndarray],
+    starts: tuple[np.ndarray, ...],
     block_id: tuple[int, ...] = (0, 0, 0),
 ) -> T:
     with one_blas_thread():
-        return measure(tile, (int(starts[0][block_id[0]]), int(starts[1][block_id[1]])))
+        return measure(tile, corner(starts, block_id))
 
 
 _blas_lock = threading.Lock()

@@ -1,0 +1,105 @@
+"""What runs the tasks: a cluster, checked before work starts, or a local scheduler."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import dask.array as da
+import psutil
+from dask.base import get_scheduler
+from dask.system import CPU_COUNT
+from distributed import Client, KilledWorker, futures_of
+from distributed.system import MEMORY_LIMIT
+
+from .._version import __version__
+from ..errors import ClusterError
+from .reduce import fetch
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Threads in all, bytes in all, and the fewest bytes that a thread has."""
+
+    threads: int
+    memory: int
+    thread_memory: int
+
+
+def active_client() -> Client | None:
+    """The client that Dask computes on, or None for a local scheduler."""
+    owner = getattr(get_scheduler(), "__self__", None)
+    return owner if isinstance(owner, Client) else None
+
+
+def resources() -> Resources:
+    """What the workers have, or else this machine."""
+    free = min(MEMORY_LIMIT, psutil.virtual_memory().available)
+    client = active_client()
+    workers = [] if client is None else client.scheduler_info(n_workers=-1)["workers"].values()
+    if not workers:
+        serial = dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded")
+        threads = 1 if serial else dask.config.get("num_workers", None) or CPU_COUNT
+        return Resources(threads, free, free // threads)
+    shares = [(w["nthreads"], w["memory_limit"] or free // len(workers)) for w in workers]
+    return Resources(
+        sum(threads for threads, _ in shares),
+        sum(memory for _, memory in shares),
+        min(memory // threads for threads, memory in shares),
+    )
+
+
+def check_cluster(say: Callable[[str], None]) -> None:
+    """Wait for a first worker, then refuse a cluster that lacks this version of the package."""
+    client = active_client()
+    if client is None:
+        return
+    if not client.nthreads():
+        say("Waiting for the first worker.")
+        client.submit(os.getpid, pure=False).result()  # a task wakes an adaptive cluster
+
+    def installed() -> str:  # nested, so that it travels whole to where the package is missing
+        try:
+            return f"version {__import__('plmm_dask').__version__}"
+        except Exception:
+            return "no plmm-dask"
+
+    found = {"the scheduler": client.run_on_scheduler(installed)}
+    for address, version in client.run(installed, on_error="ignore").items():
+        found[f"worker {address}"] = version
+    wrong = [f"{who} has {has}" for who, has in found.items() if has != f"version {__version__}"]
+    if wrong:
+        more = f"; and {len(wrong) - 5} more" if len(wrong) > 5 else ""
+        raise ClusterError(
+            f"This client has plmm-dask {__version__}, but {'; '.join(wrong[:5])}{more}. "
+            "Install the same version on the scheduler and on every worker, and restart them."
+        )
+
+
+def run(total: da.Array, *kept: da.Array) -> tuple[Any, list[da.Array]]:
+    """Compute a one-block ``total``; return its object, and ``kept`` held where it was computed."""
+    total, *held = dask.persist(total, *kept)
+    client = active_client()
+    if client is None:
+        return fetch(total), held
+    try:
+        return futures_of(total)[0].result(), held
+    except BaseException:
+        # A notebook keeps the traceback, and with it these tasks.
+        with suppress(Exception):
+            client.cancel(futures_of([total, *held]))
+        raise
+
+
+@contextmanager
+def explained_deaths() -> Iterator[None]:
+    """Say what to do when a task takes down one worker after another."""
+    try:
+        yield
+    except KilledWorker as error:
+        raise ClusterError(
+            "Several workers died in turn on the same task, most likely for lack of memory. Give "
+            "each thread more memory, or pass a smaller tile= / --tile."
+        ) from error

@@ -1,0 +1,107 @@
+"""The Dask graph of one pass over the cube.
+
+With smoothness and several tiles, each tile has four tasks: frame, sweep, rim and finish. Otherwise
+it has two: sweep and sums. Only the sweep, a ``map_blocks``, touches the cube.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.highlevelgraph import HighLevelGraph
+
+from ..kernels.model import Model
+from ..kernels.sweep import fcls_pixels
+from . import halo
+from .reduce import OBJECTS, corner, map_tiles, tile_starts, tree, unique
+
+
+@dataclass(frozen=True)
+class State:
+    """The abundances between two passes: one `halo.Body` a tile, and the rims that finish them."""
+
+    bodies: da.Array
+    rims: da.Array | None = None
+
+
+def first_abundances(cube: da.Array, endmembers: np.ndarray) -> da.Array:
+    """The FCLS abundances (y, x, K) of a screened cube."""
+    return like_tiles("fcls", partial(_fcls_tile, M=endmembers), cube, endmembers.shape[1], cube)
+
+
+def one_pass(cube: da.Array, state: State, model: Model, step: bool) -> tuple[State, da.Array]:
+    """The state after an A step, and a block with the `halo.Rim` that holds the scene's sums.
+
+    Without ``step`` only the cost is added up, and the new state is of no use.
+    """
+    exchange = model.alpha > 0 and cube.npartitions > 1
+    sweep = partial(_sweep, model=model, starts=tile_starts(cube), step=step)
+    inputs = [cube, state.bodies]
+    if exchange:
+        rims = map_tiles("rim", halo.rim_of, state.bodies) if state.rims is None else state.rims
+        inputs.append(_with_neighbours("frame", halo.frame_of, rims, rims))
+    swept = map_tiles("sweep", sweep, *inputs)
+    if not (exchange and step):
+        return State(swept), tree(map_tiles("sums", halo.sums_of, swept), halo.add_rims)
+    finish = partial(halo.finish_tile, model=model)
+    finished = _with_neighbours("finish", finish, swept, map_tiles("rim", halo.rim_of, swept))
+    return State(swept, finished), tree(finished, halo.add_rims)
+
+
+def abundances(cube: da.Array, state: State, count: int) -> da.Array:
+    """A state as a plain (y, x, K) array, tiled like the cube."""
+    rims = [] if state.rims is None else [state.rims]
+    return like_tiles("abundances", halo.abundances_of, cube, count, state.bodies, *rims)
+
+
+def like_tiles(
+    stage: str, function: Callable[..., np.ndarray], cube: da.Array, depth: int, *arrays: da.Array
+) -> da.Array:
+    """``map_blocks`` to a (y, x, depth) array with the tiles and the type of ``cube``."""
+    meta = np.empty((0, 0, 0), cube.dtype)
+    chunks = (*cube.chunks[:2], (depth,))
+    return da.map_blocks(function, *arrays, name=unique(stage), chunks=chunks, meta=meta)
+
+
+def _fcls_tile(tile: np.ndarray, M: np.ndarray) -> np.ndarray:
+    return fcls_pixels(tile.reshape(-1, tile.shape[-1]), M).reshape(*tile.shape[:2], -1)
+
+
+def _sweep(
+    tile: np.ndarray,
+    body: halo.Body,
+    frame: halo.Frame | None = None,
+    *,
+    model: Model,
+    starts: tuple[np.ndarray, ...],
+    step: bool,
+    block_id: tuple[int, ...] = (),
+) -> halo.Swept:
+    return halo.sweep_tile(tile, body, frame, model, sum(corner(starts, block_id)) % 2, step)
+
+
+def _with_neighbours(
+    stage: str, function: Callable[..., Any], own: da.Array, rims: da.Array
+) -> da.Array:
+    """``function(own block, the rims above, below, left and right)``; None past the border.
+
+    This is one task a tile, where ``map_overlap`` makes about ten.
+    """
+    name, (rows, columns, _) = unique(stage), own.numblocks
+
+    def rim(i: int, j: int) -> tuple[str, int, int, int] | None:
+        return (rims.name, i, j, 0) if 0 <= i < rows and 0 <= j < columns else None
+
+    tasks: dict[Any, Any] = {
+        (name, i, j, 0): (
+            function,
+            (own.name, i, j, 0),
+            *(rim(i + y, j + x) for y, x in halo.SIDES),
+        )
+        for i, j in np.ndindex(rows, columns)
+    }
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=[own, rims])
+    return da.Array(graph, name, chunks=((1,) * rows, (1,) * columns, (1,)), meta=OBJECTS)

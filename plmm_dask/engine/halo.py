@@ -1,0 +1,132 @@
+"""One tile's share of a pass, and the strips of A that it trades with its neighbours.
+
+A black pixel on a tile's border needs the new red pixel across that border. So `sweep_tile`, which
+is the only reader of the cube, leaves those pixels waiting with their spectra, and `finish_tile`
+updates them once the neighbours' strips are in. The finished strips overlay the swept tile.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..kernels import grid
+from ..kernels.model import Model, Sums, add_sums
+from ..kernels.sweep import sweep
+
+# Top, bottom, left and right: the outermost pixels of a framed tile, and the frame beyond them.
+_INSIDE = (np.s_[1, 1:-1], np.s_[-2, 1:-1], np.s_[1:-1, 1], np.s_[1:-1, -2])
+_BEYOND = (np.s_[0, 1:-1], np.s_[-1, 1:-1], np.s_[1:-1, 0], np.s_[1:-1, -1])
+SIDES = ((-1, 0), (1, 0), (0, -1), (0, 1))
+"""The step to the neighbouring tile on each side."""
+
+
+@dataclass(frozen=True)
+class Rim:
+    """A tile's four outermost strips of A, or those that face it, and its sums when it has them."""
+
+    strips: Sequence[np.ndarray | None] = ()
+    sums: Sums | None = None
+
+    def __sizeof__(self) -> int:
+        sums = 0 if self.sums is None else 2 * self.sums.moment.nbytes
+        return sums + sum(strip.nbytes for strip in self.strips if strip is not None)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What a sweep needs besides the tile: its own finished strips, and its neighbours'."""
+
+    own: Rim
+    beyond: Rim
+
+    def __sizeof__(self) -> int:
+        return self.own.__sizeof__() + self.beyond.__sizeof__()
+
+
+@dataclass(frozen=True)
+class Swept:
+    """A tile's framed abundances and sums, and the cells and spectra of its waiting pixels."""
+
+    framed: np.ndarray
+    sums: Sums
+    cells: np.ndarray
+    spectra: np.ndarray
+
+    def __sizeof__(self) -> int:
+        return self.framed.nbytes + self.spectra.nbytes + 2 * self.sums.moment.nbytes
+
+
+Body = Swept | np.ndarray
+"""A tile of abundances: as a sweep left it, or plain (rows, columns, K)."""
+
+
+def sweep_tile(
+    tile: np.ndarray, body: Body, frame: Frame | None, model: Model, parity: int, step: bool
+) -> Swept:
+    """The dM step and the cost of a tile and, if ``step``, all of its A step that it can take."""
+    A = _framed(body, frame)
+    Y = tile.reshape(-1, tile.shape[-1])
+    smoothness = model.alpha * grid.roughness(A) if model.alpha > 0 else 0.0
+    if step and model.alpha > 0:
+        beyond = (None,) * 4 if frame is None else frame.beyond.strips
+        open_sides = tuple(strip is not None for strip in beyond)
+        visits, waiting = grid.red_then_black(A, parity, open_sides)
+    else:
+        visits, waiting = grid.in_rows(A), np.empty((0, 2), np.intp)
+    sums = sweep(Y, A.reshape(-1, A.shape[-1]), visits, model, step)
+    return Swept(A, replace(sums, cost=sums.cost + smoothness), waiting[:, 1], Y[waiting[:, 0]])
+
+
+def finish_tile(swept: Swept, *around: Rim | None, model: Model) -> Rim:
+    """Update the waiting pixels from the rims of the four neighbours."""
+    A = _framed(swept, Frame(Rim(), _facing(around)))
+    order = np.stack([np.arange(len(swept.cells)), swept.cells], axis=1)
+    visits = grid.Visits(order, np.array([0, len(order)], np.intp), A.shape[1])
+    sums = sweep(swept.spectra, A.reshape(-1, A.shape[-1]), visits, model)
+    return Rim([A[side].copy() for side in _INSIDE], add_sums([swept.sums, sums]))
+
+
+def rim_of(body: Body) -> Rim:
+    """The outermost strips of a tile."""
+    A = body.framed if isinstance(body, Swept) else _framed(body, None)
+    return Rim([A[side].copy() for side in _INSIDE])
+
+
+def sums_of(swept: Swept) -> Rim:
+    """The sums of a tile in which no pixel waits."""
+    return Rim(sums=swept.sums)
+
+
+def add_rims(rims: Sequence[Rim]) -> Rim:
+    """The sums of several tiles."""
+    return Rim(sums=add_sums([rim.sums for rim in rims if rim.sums is not None]))
+
+
+def frame_of(own: Rim, *around: Rim | None) -> Frame:
+    """Gather a tile's frame from its rim and those of its four neighbours."""
+    return Frame(Rim(own.strips), _facing(around))
+
+
+def abundances_of(body: Body, rim: Rim | None = None) -> np.ndarray:
+    """The finished abundances (rows, columns, K) of a tile."""
+    return _framed(body, None if rim is None else Frame(rim, Rim()))[1:-1, 1:-1].copy()
+
+
+def _facing(around: Sequence[Rim | None]) -> Rim:
+    return Rim([None if rim is None else rim.strips[side ^ 1] for side, rim in enumerate(around)])
+
+
+def _framed(body: Body, frame: Frame | None) -> np.ndarray:
+    """A new framed array: tasks may run twice, so they never write into their inputs."""
+    if isinstance(body, Swept):
+        A = body.framed.copy()
+    else:
+        A = np.full((body.shape[0] + 2, body.shape[1] + 2, body.shape[2]), np.nan, body.dtype)
+        A[1:-1, 1:-1] = body
+    if frame is not None:
+        for places, rim in ((_INSIDE, frame.own), (_BEYOND, frame.beyond)):
+            for place, strip in zip(places, rim.strips, strict=False):
+                if strip is not None:
+                    A[place] = strip
+    return A

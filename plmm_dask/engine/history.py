@@ -1,0 +1,81 @@
+"""Cutting the scheduler's history without a shared store.
+
+The scheduler remembers every task that a held result came from, so a loop of ``persist`` calls
+grows without end. Here each tile is adopted by a new task that declares no dependency and takes the
+tile straight from its worker's memory. If that worker is lost later, the task runs elsewhere, finds
+nothing, and the next pass raises `StateLostError`.
+"""
+
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from distributed import Client, futures_of, get_worker, wait
+
+from ..errors import ClusterError
+from .cluster import active_client
+from .reduce import unique
+
+_ATTEMPTS = 4
+
+
+class StateLostError(ClusterError):
+    """Abundances went with a worker, and their history was cut."""
+
+
+def detached(array: da.Array) -> da.Array:
+    """``array``, computed and held, with no history behind it where that can be arranged."""
+    held = array.persist()
+    client = active_client()
+    if client is None:
+        return held
+    pending = {future.key[1:]: future for future in futures_of(held)}
+    wait(list(pending.values()))
+    for future in pending.values():
+        if future.status != "finished":
+            future.result()
+    # An idle worker may steal a task, and then finds nothing; those few are tried again.
+    name, tasks = unique("adopted"), {}
+    for _ in range(_ATTEMPTS):
+        for index, future in _adopt(client, pending).items():
+            if future.status == "finished" and future.type is np.ndarray:
+                tasks[name, *index] = (_present, future)
+                del pending[index]
+        if not pending:
+            return da.Array(tasks, name, array.chunks, meta=np.empty((0, 0, 0), array.dtype))
+    return held
+
+
+def _adopt(client: Client, futures: dict[Any, Any]) -> dict[Any, Any]:
+    holders = client.who_has(list(futures.values()))
+    by_worker: dict[str, list[Any]] = {}
+    for index, future in futures.items():
+        for worker in holders.get(future.key, ())[:1]:
+            by_worker.setdefault(worker, []).append(index)
+    name, adopted = unique("adopt"), {}
+    for worker, indices in by_worker.items():
+        # Wrapped, or Dask would take the keys for dependencies.
+        getters = [partial(_local_data, futures[index].key) for index in indices]
+        keys = [(name, *index) for index in indices]
+        made = client.map(_call, getters, key=keys, workers=[worker], allow_other_workers=True)
+        adopted.update(zip(indices, made, strict=True))
+    wait(list(adopted.values()))
+    return adopted
+
+
+def _call(getter: partial[Any]) -> Any:
+    return getter()
+
+
+def _local_data(key: Any) -> np.ndarray | None:
+    return get_worker().data.get(key)
+
+
+def _present(tile: np.ndarray | None) -> np.ndarray:
+    if tile is None:
+        raise StateLostError(
+            "A worker that held part of the abundances is gone. Unmix again, and save the result "
+            "before workers leave; with checkpoint= the same call resumes at once."
+        )
+    return tile

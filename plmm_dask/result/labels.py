@@ -1,0 +1,63 @@
+"""Dimensions, coordinates and attributes of a result's arrays."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+_MAP = ("y", "x", "endmember")
+_SPECTRA = ("band", "endmember")
+ARRAYS = {
+    "endmembers": (_SPECTRA, "endmember spectrum"),
+    "initial_endmembers": (_SPECTRA, "endmember spectrum at the start"),
+    "abundances": (_MAP, "abundance"),
+    "variability_energy": (_MAP, "variability energy"),
+    "variability": (("y", "x", *_SPECTRA), "endmember variability"),
+    "reconstruction": (("y", "x", "band"), "reconstruction"),
+    "rmse": (("y", "x"), "root mean square error"),
+    "brightness": (("y", "x"), "brightness"),
+    "objective": (("iteration",), "objective J"),
+}
+
+# These describe the cube's values, and would misdescribe or even rescale any others.
+_OF_VALUES = (
+    "long_name",
+    "standard_name",
+    "units",
+    "scale_factor",
+    "add_offset",
+    "_FillValue",
+    "missing_value",
+    "valid_min",
+    "valid_max",
+    "valid_range",
+    "coordinates",
+    "grid_mapping",
+)
+
+
+def scene_attributes(cube: xr.DataArray | xr.Dataset) -> dict[str, Any]:
+    """The attributes that hold for anything made from the cube."""
+    return {key: value for key, value in cube.attrs.items() if key not in _OF_VALUES}
+
+
+def labelled(
+    name: str, data: Any, cube: xr.DataArray | xr.Dataset, endmembers: np.ndarray
+) -> xr.DataArray:
+    """``data`` as the array ``name``, with the cube's coordinates and attributes."""
+    dims, long_name = ARRAYS[name]
+    spatial = "y" in dims
+    coords: dict[Any, Any] = {
+        key: coordinate.variable
+        for key, coordinate in cube.coords.items()
+        if set(coordinate.dims) <= set(dims) and (spatial or coordinate.dims) and key not in ARRAYS
+    }
+    if "endmember" in dims:
+        coords["endmember"] = endmembers
+    if "iteration" in dims:
+        coords["iteration"] = np.arange(len(data))
+    array = xr.DataArray(data, coords, dims, name, scene_attributes(cube) if spatial else {})
+    array.attrs["long_name"] = long_name
+    if spatial and "spatial_ref" in coords:
+        array.attrs["grid_mapping"] = "spatial_ref"
+    return array

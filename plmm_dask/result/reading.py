@@ -1,0 +1,130 @@
+"""Opening a stored result, and finding its cube again."""
+
+from dataclasses import fields, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from .._version import __version__
+from ..errors import InputError, NotFoundError, PLMMError
+from ..io.cube import open_cube
+from ..io.origin import origin
+from ..screening import screened
+from ..storage import StorageOptions, Target, describe, is_empty, open_store, require_finished
+from ..storage.places import local_path
+from .contents import Contents
+from .record import Record
+from .result import Result
+from .writing import FORMAT_VERSION, PREFIX, VERSION_KEY
+
+_SMALL = ("endmembers", "initial_endmembers", "objective")
+
+
+def open_result(
+    source: Target, *, cube: Any = None, storage_options: StorageOptions = None
+) -> Result:
+    """Open a result that `Result.save` wrote. Its maps stay lazy.
+
+    Parameters
+    ----------
+    source
+        A path, a URL or a Zarr store.
+    cube
+        The cube that was unmixed, from which the variability and the reconstruction are rebuilt.
+        Needed only if it has moved, was in memory, or takes other storage options.
+    storage_options
+        Passed to fsspec for a URL, and for the cube's if that has the same scheme.
+    """
+    place = describe(source)
+    arrays = _open_group(source, storage_options)
+    stored = {f.name: arrays.attrs[PREFIX + f.name] for f in fields(Record)}
+    record = Record(**stored)
+    record = replace(record, notes=tuple(record.notes), warnings=tuple(record.warnings))
+    arrays.attrs = {k: v for k, v in arrays.attrs.items() if not k.startswith(PREFIX)}
+    for name, variable in arrays.variables.items():
+        if name in _SMALL or (name in arrays.coords and variable.ndim < 2):
+            variable.load()
+    texts = [name for name in arrays.indexes if arrays[name].dtype.kind in "OT"]
+    arrays = arrays.assign_coords({name: arrays[name].values.tolist() for name in texts})
+
+    inputs = (place,) if record.source is None else (place, record.source)
+    if cube is not None:
+        named = isinstance(cube, str) or hasattr(cube, "__fspath__")
+        options = record.source_options if named else {}
+        cube = open_cube(cube, storage_options=storage_options, **options)
+        inputs = (*inputs, *origin(cube).inputs)
+        if origin(cube).location is not None:
+            record = replace(
+                record, source=origin(cube).location, source_options=origin(cube).options
+            )
+        cube = _fitted(cube, arrays)
+
+    @cache
+    def find_cube() -> xr.DataArray:
+        if cube is not None:
+            return cube
+        return _fitted(_reopened(record, place, storage_options), arrays)
+
+    return Result(Contents(arrays, record, find_cube, inputs))
+
+
+def _open_group(source: Target, storage_options: StorageOptions) -> xr.Dataset:
+    place, path = describe(source), local_path(source)
+    if (path is not None and not path.exists()) or is_empty(source, storage_options):
+        raise NotFoundError(f"There is no result at {place}. Check the path.")
+    foreign = InputError(
+        f"{place} is not a result. Give a store that result.save() or plmm unmix wrote."
+    )
+    if path is not None and path.is_file() and path.suffix != ".zip":
+        raise foreign
+    store = open_store(source, storage_options=storage_options)
+    require_finished(store, source)
+    try:
+        attrs = zarr.open_group(store, mode="r").attrs
+    except PLMMError:
+        raise
+    except (FileNotFoundError, ValueError) as error:
+        raise foreign from error
+    if VERSION_KEY not in attrs:
+        raise foreign
+    if attrs[VERSION_KEY] != FORMAT_VERSION:
+        raise InputError(
+            f"{place} has format version {attrs[VERSION_KEY]}, and plmm-dask {__version__} reads "
+            f"version {FORMAT_VERSION}. Upgrade plmm-dask."
+        )
+    arrays: xr.Dataset = xr.open_zarr(store)
+    return arrays
+
+
+def _reopened(record: Record, place: str, storage_options: StorageOptions) -> xr.DataArray:
+    advice = "Pass it as open_result(..., cube=), or save with variability=True."
+    if record.source is None:
+        raise InputError(
+            f"The variability and the reconstruction are rebuilt from the cube, and {place} was "
+            f"made from one in memory. {advice}"
+        )
+    same_service = record.source.partition("://")[0] == place.partition("://")[0]
+    try:
+        options = storage_options if same_service or "://" not in place else None
+        return open_cube(record.source, storage_options=options, **record.source_options)
+    except PLMMError as error:
+        raise InputError(f"The cube behind {place} cannot be opened: {error} {advice}") from error
+
+
+def _fitted(cube: xr.DataArray, arrays: xr.Dataset) -> xr.DataArray:
+    """``cube`` screened and tiled as it was in the run."""
+    keep = cube.get_index("band").get_indexer(arrays["band"].values)
+    if (keep < 0).any() and cube.sizes["band"] == len(keep):
+        keep = np.arange(len(keep))
+    A = arrays["abundances"].data
+    if (keep < 0).any() or cube.shape[:2] != A.shape[:2]:
+        raise InputError(
+            f"The cube, of shape {cube.shape}, is not the one that was unmixed, which had "
+            f"{A.shape[0]} x {A.shape[1]} pixels and at least the {len(keep)} bands of the "
+            "endmembers. Pass the original as open_result(..., cube=)."
+        )
+    tiles = cube.data.rechunk((*A.chunks[:2], -1)).astype(A.dtype)
+    return cube.isel(band=keep).copy(data=screened(tiles, keep), deep=False)
