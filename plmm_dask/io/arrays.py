@@ -38,7 +38,8 @@ class _Sliced:
 
 def read_object(source: Any, request: Request) -> Stored:
     """Describe a Dataset, a DataArray or a bare array, without copying or computing it."""
-    shared, name = {}, "the array"
+    shared: dict[Any, Any] = {}
+    name = "the array"
     if isinstance(source, xr.DataTree):
         entries = [
             e for node in source.subtree for e in _entries(node.to_dataset(False), node.path)

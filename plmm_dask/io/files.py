@@ -11,9 +11,8 @@ from typing import IO, Any, TypeVar
 import fsspec
 
 from ..errors import InputError, PLMMError, StorageError
-from ..storage import StorageOptions, describe, explained
+from ..storage import StorageOptions, describe, explained, guarded
 from ..storage.failures import is_transient
-from ..storage.guarded import ATTEMPTS, FIRST_WAIT
 from ..storage.opening import driver_arguments
 from ..storage.places import as_text, local_path
 
@@ -22,7 +21,7 @@ Span = tuple[int, memoryview]
 
 T = TypeVar("T")
 
-_READ_AHEAD = 2**19
+READ_AHEAD = 2**19
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,7 @@ class File:
         """A handle of the caller's own."""
         if self.system is None:
             return self._send(lambda: open(self.name, "rb"))
-        return io.BufferedReader(_Remote(self), _READ_AHEAD)
+        return io.BufferedReader(Remote(self), READ_AHEAD)
 
     def read_into(self, spans: list[Span]) -> None:
         """Fill every span completely, or raise."""
@@ -120,13 +119,13 @@ class File:
     def _send(self, request: Callable[[], T]) -> T:
         """Make a request, again after each transient error."""
         with explained(self.name, getattr(self.system, "storage_options", None)):
-            for attempt in range(ATTEMPTS - 1):
+            for attempt in range(guarded.ATTEMPTS - 1):
                 try:
                     return request()
                 except Exception as error:
                     if not is_transient(error):
                         raise
-                time.sleep(FIRST_WAIT * 2**attempt)
+                time.sleep(guarded.FIRST_WAIT * 2**attempt)
             return request()
 
     def _short(self, position: int) -> StorageError:
@@ -149,7 +148,7 @@ class File:
             )
 
 
-class _Remote(io.RawIOBase):
+class Remote(io.RawIOBase):
     """A handle whose reads are whole or raise. HDF5 would pad a short one with zeros."""
 
     def __init__(self, file: File) -> None:

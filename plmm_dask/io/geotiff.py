@@ -1,19 +1,15 @@
 """GeoTIFF, cloud-optimised or not, and GDAL's virtual rasters."""
 
-import logging
-import threading
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, require
+from ..errors import InputError
 from ..limits import MAX_BANDS
 from . import enmap, envi, georef
-from .files import File, parsing
+from .files import File
+from .gdal import no_lost_tags, opened
 from .labelled import require_no_variable
 from .stored import Request, Stored, Window
 from .values import NODATA_KEYS, SCALE_KEYS, Packing, key_of, packing_from, working_dtype
@@ -23,7 +19,6 @@ _SPENT = (
     *(*NODATA_KEYS, *SCALE_KEYS, "wavelength", "wavelengths", "wavelength_units", "fwhm", "bbl"),
     *("good_wavelengths", "area_or_point"),
 )
-_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -35,6 +30,7 @@ class _Raster:
     dtype: np.dtype
     by_pixel: bool
     has_mask: bool
+    has_grid: bool
 
     def __getitem__(self, window: Window) -> np.ndarray:
         rows, columns, bands = (range(n)[part] for n, part in zip(self.shape, window, strict=True))
@@ -44,7 +40,7 @@ class _Raster:
             block = np.empty((len(rows), len(columns), len(bands)), self.dtype)
         else:
             block = np.empty((len(bands), len(rows), len(columns)), self.dtype).transpose(1, 2, 0)
-        with _opened(self.file) as dataset:
+        with opened(self.file, quiet=not self.has_grid) as dataset:
             if dataset.shape != self.shape[:2]:
                 raise self.file.replaced()
             dataset.read([band + 1 for band in bands], out=block.transpose(2, 0, 1), window=area)
@@ -56,7 +52,7 @@ class _Raster:
 def read(file: File, request: Request) -> Stored:
     """Describe a raster whose bands are the spectrum."""
     require_no_variable(request, file.name)
-    with _no_lost_tags(file), _opened(file) as dataset:
+    with no_lost_tags(file), opened(file) as dataset:
         _check(dataset, file)
         flags = {flag.name for flag in dataset.mask_flag_enums[0]}
         count = dataset.count - (dataset.colorinterp[-1].name == "alpha" and dataset.count > 1)
@@ -64,59 +60,17 @@ def read(file: File, request: Request) -> Stored:
         dtype = np.result_type(*{name.replace("_int16", "64") for name in dataset.dtypes})
         by_pixel = getattr(dataset.interleaving, "name", "") == "pixel"
         shape = (*dataset.shape, count)
-        reader = _Raster(
-            file, shape, working_dtype(dtype) if has_mask else dtype, by_pixel, has_mask
-        )
+        dtype = working_dtype(dtype) if has_mask else dtype
+        reader = _Raster(file, shape, dtype, by_pixel, has_mask, not dataset.transform.is_identity)
         stored = Stored(reader, "GeoTIFF" if dataset.driver == "GTiff" else dataset.driver)
-        stored.chunks = (*dataset.block_shapes[0], count if by_pixel else 1)
+        rows, columns = dataset.block_shapes[0]
+        stored.chunks = (rows, columns, count if by_pixel else 1)
         stored.inputs = (file.name, *(dataset.files if file.system is None else ()))
         _add_metadata(stored, dataset, file)
     if "wavelength" not in stored.coords and not request.is_mask:
         envi.add_sidecar(stored, file)
         enmap.add_metadata(stored, file)
     return stored
-
-
-@contextmanager
-def _opened(file: File) -> Iterator[Any]:
-    rasterio = require("rasterio", "geo", f"Reading {file.name}")
-
-    def opener(path: str, mode: str = "rb") -> Any:
-        """GDAL also asks for files beside the image, such as its .aux.xml."""
-        other = file.beside(path.rpartition("/")[2])
-        if other.base != file.base and not (path.endswith(".aux.xml") and other.is_file()):
-            raise FileNotFoundError(path)
-        return other.open()
-
-    remote = file.system is not None
-    with parsing(file.name, "GeoTIFF"), rasterio.Env(GTIFF_IGNORE_READ_ERRORS=False):
-        with _lock, warnings.catch_warnings():
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            dataset = (
-                rasterio.open(file.base, opener=opener) if remote else rasterio.open(file.name)
-            )
-        with dataset:
-            yield dataset
-
-
-@contextmanager
-def _no_lost_tags(file: File) -> Iterator[None]:
-    """Where the end of a file held its scale or wavelengths, GDAL only logs that they are gone."""
-
-    def refuse(record: logging.LogRecord) -> bool:
-        if record.thread == thread and "IO error during reading of" in record.getMessage():
-            lost.append(record)
-        return record not in lost
-
-    lost: list[logging.LogRecord] = []
-    thread, logger = threading.get_ident(), logging.getLogger("rasterio._env")
-    logger.addFilter(refuse)
-    try:
-        yield
-    finally:
-        logger.removeFilter(refuse)
-    if lost:
-        raise InputError(f"{file.name} is truncated within its tags. Copy or download it again.")
 
 
 def _check(dataset: Any, file: File) -> None:

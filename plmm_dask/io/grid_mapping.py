@@ -56,7 +56,7 @@ def _set_grid(stored: Stored, attrs: dict[str, Any]) -> None:
 
 
 def _positions(coords: dict[str, xr.Variable], transform: georef.Transform) -> dict[str, Any]:
-    """Rows and columns of the stored grid, from the 2-D centres that rioxarray gives a rotated one."""
+    """Rows and columns of the stored grid, from the 2-D centres that rioxarray adds."""
     if not all(name in coords and coords[name].ndim == 2 for name in ("xc", "yc")):
         return {}
     matrix = np.reshape(transform, (2, 3))

@@ -168,8 +168,8 @@ def _add_bands(
             found = from_names(labels.values.tolist())
         elif _unit(labels.attrs) or look_like_wavelengths(labels.values):
             found = to_nanometres(labels.values, _unit(labels.attrs) or stated)
-    if isinstance(attrs.get("long_name"), list | tuple):  # rioxarray's band descriptions
-        names = attrs.pop("long_name")
+    if np.ndim(attrs.get("long_name")) == 1:  # rioxarray's band descriptions
+        names = list(attrs.pop("long_name"))
         if found.centres is None and len(names) == cube.shape[axis]:
             found = from_names(names)
     if found.centres is None and centres is not None:

@@ -40,7 +40,7 @@ class RawReader:
             for part, stride in zip(wide[:split], strides, strict=False):
                 starts = np.add.outer(starts, np.array(part, np.int64) * stride)
             stretches = block.reshape(starts.size, -1).view(np.uint8)
-            spans = zip(starts.ravel().tolist(), map(memoryview, stretches), strict=True)
+            spans = zip(starts.ravel().tolist(), (part.data for part in stretches), strict=True)
             self.file.read_into(list(spans))
         cuts = (
             slice(r.start - w.start, r.stop - w.start) for r, w in zip(ranges, wide, strict=True)

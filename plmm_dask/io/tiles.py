@@ -131,7 +131,7 @@ def _views(array: np.ndarray, chunks: Chunks) -> da.Array:
 
 def _plain(block: np.ndarray) -> np.ndarray:
     if isinstance(block, np.ma.MaskedArray):
-        return block.astype(working_dtype(block.dtype)).filled(np.nan)
+        return np.ma.filled(block.astype(working_dtype(block.dtype)), np.nan)
     return np.asarray(block)
 
 
