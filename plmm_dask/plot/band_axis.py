@@ -24,13 +24,14 @@ class BandAxis:
         self.label = "band" if centres is None else "wavelength (nm)"
         if centres is None:
             centres = (labels if labels.dtype.kind in "iuf" else np.arange(len(labels))) * 1.0
-        self._order = np.argsort(centres, kind="stable")
+        # Where two spectrometers overlap, each keeps its own line; sorted, they would zigzag.
+        rising = np.count_nonzero(np.diff(centres) > 0) >= 0.9 * (len(centres) - 1)
+        self._order = np.arange(len(centres)) if rising else np.argsort(centres, kind="stable")
         centres = centres[self._order]
-        broken = gaps(centres)
-        if counted and len(labels) > 1 and np.median(np.abs(np.diff(labels.astype(int)))) == 1:
-            # The labels show a single dropped band too; overlapping spectrometers are no gap.
-            skipped = np.abs(np.diff(labels[self._order].astype(int))) > 1
-            broken |= skipped & (np.diff(centres) > 1.5 * _local_step(centres))
+        broken = gaps(centres) | (np.diff(centres) < 0)
+        skips = np.abs(np.diff(labels[self._order].astype(int))) if counted else np.empty(0)
+        if len(skips) and np.median(skips) == 1:
+            broken |= skips > 1  # the labels show even a single dropped band
         self._breaks = np.flatnonzero(broken) + 1
         self.x = np.insert(centres, self._breaks, np.nan)
         padded = np.isnan(np.pad(self.x, 1, constant_values=np.nan))
@@ -44,9 +45,3 @@ class BandAxis:
         if self._alone:
             style |= {"marker": ".", "markersize": 3, "markevery": self._alone}
         return ax.plot(self.x, self.y(values), **style)[0]
-
-
-def _local_step(centres: np.ndarray) -> np.ndarray:
-    from scipy.ndimage import median_filter
-
-    return np.asarray(median_filter(np.diff(centres), size=7, mode="mirror"))

@@ -50,7 +50,8 @@ def panels(
             raise InputError(f"This picture has {count} panels, but axes holds {len(given)}.")
         return given[0].figure.figure, given[:count]
     make = matplotlib("figure").Figure if _detached.get() else matplotlib("pyplot").figure
-    figure = make(figsize=size, layout="compressed" if count > 1 else "constrained")
+    figure = make(figsize=size, layout="compressed")
+    figure.get_layout_engine().set(w_pad=0.06, h_pad=0.06)
     grid = figure.subplots(math.ceil(count / columns), columns, squeeze=False, **sharing).ravel()
     for spare in grid[count:]:
         spare.remove()
@@ -68,7 +69,7 @@ def columns_for(count: int, panel: tuple[float, float], width: float) -> int:
 def label_edges(axes: Sequence[Axes], columns: int | None, x: str, y: str) -> None:
     """Label the outer panels of our own grid, or every one of the caller's (``columns`` None)."""
     for index, ax in enumerate(axes):
-        bottom = columns is None or index + columns >= len(axes)
+        bottom = columns is None or index // columns == (len(axes) - 1) // columns
         left = columns is None or index % columns == 0
         ax.tick_params(labelbottom=bottom, labelleft=left)
         ax.set_xlabel(x if bottom else "", fontsize=SMALL + 0.5, parse_math=False)

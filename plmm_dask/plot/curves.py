@@ -71,9 +71,13 @@ def endmembers(
                 axis.x, axis.y(low[:, k]), axis.y(high[:, k]), **shade
             )
         if start:
-            look = {"color": "0.45"} if together else {"color": canvas.COLORS[1], "dashes": (4, 2)}
+            look = (
+                {"color": style["color"], "alpha": 0.6}
+                if together
+                else {"color": canvas.COLORS[1], "dashes": (4, 2)}
+            )
             first = result.initial_endmembers.values[:, k]
-            keys["start"] = axis.line(ax, first, linewidth=0.7 if together else 1, zorder=4, **look)
+            keys["start"] = axis.line(ax, first, linewidth=0.6 if together else 1, zorder=2, **look)
         if not together:
             canvas.title(ax, name, 34)
     units = "normalised value" if result.brightness is not None else "value"
@@ -82,7 +86,8 @@ def endmembers(
         _tidy(ax)
     if together:
         labels = [canvas.shortened(name, 28) for name in names]
-        _legend(panels[0], [*lines, *keys.values()], [*labels, *keys], outside=axes is None)
+        grey = [_in_grey(key) for key in keys]
+        _legend(panels[0], [*lines, *grey], [*labels, *keys], outside=axes is None)
     elif axes is None:
         handles, labels = [lines[0], *keys.values()], ["endmember", *keys]
         canvas.legend(figure, handles, labels, loc="outside upper center", ncols=3)
@@ -158,6 +163,13 @@ def objective(result: Result, *, ax: Axes | None = None) -> Figure:
     canvas.label_edges([ax], None, "iteration", "objective J")
     _tidy(ax)
     return figure
+
+
+def _in_grey(key: str) -> Any:
+    """A legend's key for a kind of mark that each endmember has in its own colour."""
+    if key == "start":
+        return canvas.matplotlib("lines").Line2D([], [], color="0.4", linewidth=0.6)
+    return canvas.matplotlib("patches").Patch(color="0.85", linewidth=0)
 
 
 def _tidy(ax: Axes) -> None:

@@ -60,6 +60,13 @@ class Frame:
         """Height over width as drawn."""
         return float(np.clip(self.true_ratio, 1 / THINNEST, THINNEST))
 
+    @property
+    def axis_labels(self) -> tuple[str, str]:
+        """The labels, saying so where the short side is out of proportion."""
+        x, y = self.labels
+        stretch = self.true_ratio / self.ratio if min(self.shape) > 1 else 1
+        return x + "\n(stretched)" * (stretch > 1.1), y + "\n(stretched)" * (stretch < 0.9)
+
     def draw(self, ax: Axes, image: np.ndarray, cell: tuple[int, int], **options: Any) -> Any:
         """Show ``image``, each of whose values stands for a ``cell`` of pixels."""
         transform = matplotlib("transforms").Affine2D(self.matrix) + ax.transData
@@ -86,13 +93,14 @@ class Frame:
         """Few ticks, written out in full: an offset or exponent is no use on a map."""
         ticker = matplotlib("ticker")
         in_pixels = self.labels == ("column", "row")
-        for axis, share in ((ax.xaxis, 1 / self.ratio), (ax.yaxis, self.ratio)):
-            bins = np.clip((4 if in_pixels else 2.5) * share, 1, 5 if in_pixels else 4)
-            axis.set_major_locator(
-                ticker.MaxNLocator(
-                    int(bins), steps=[1, 2, 4, 5, 10], integer=in_pixels, min_n_ticks=1
-                )
+        sides = (ax.xaxis, 1 / self.ratio, self.shape[1]), (ax.yaxis, self.ratio, self.shape[0])
+        for axis, share, pixels in sides:
+            bins = int(np.clip((5 if in_pixels else 2.5) * share, 1, 6 if in_pixels else 4))
+            least = 2 if pixels > 1 and (in_pixels or share > 0.4) else 1
+            locator = ticker.MaxNLocator(
+                bins, steps=[1, 2, 5], integer=in_pixels, min_n_ticks=least
             )
+            axis.set_major_locator(locator)
             axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value + 0:.10g}"))
         if not in_pixels and self.ratio > 0.4:
             ax.tick_params(axis="y", labelrotation=90)

@@ -118,7 +118,7 @@ def false_color(
     frame = Frame.of(cube)
     figure, (ax,) = canvas.panels(ax, 1, 1, _figure_size(frame, 1, 1, 0))
     frame.draw(ax, _stretched(image), cell)
-    canvas.label_edges([ax], None, *frame.labels)
+    canvas.label_edges([ax], None, *frame.axis_labels)
     centres = along_bands(shown, "wavelength")
     if centres is None:
         canvas.title(ax, "RGB: bands " + ", ".join(map(str, shown["band"].values)))
@@ -173,14 +173,14 @@ def _stretched(image: np.ndarray) -> np.ndarray:
 def _panel_size(frame: Frame, count: int) -> tuple[float, float]:
     side = 4.2 if count == 1 else 2.7 if count <= 4 else 2.1
     stretch = max(frame.ratio, 1 / frame.ratio) ** 0.7
-    long = min(side * stretch, 8.0)
+    long = min(side * stretch, 8.0 if count <= 4 else 5.8)
     return (long / frame.ratio, long) if frame.ratio > 1 else (long, long * frame.ratio)
 
 
 def _figure_size(frame: Frame, count: int, columns: int, bar: float) -> tuple[float, float]:
     width, height = _panel_size(frame, count)
     rows = math.ceil(count / columns)
-    return max(3.2, columns * (max(width, 1.1) + 0.15) + 0.6 + bar), rows * (height + 0.45) + 0.5
+    return max(3.2, columns * (max(width, 1.1) + 0.2) + 0.7 + bar), rows * (height + 0.45) + 0.6
 
 
 def _maps(array: xr.DataArray, label: str, axes: Any, cmap: Any, vmax: float | None) -> Figure:
@@ -202,7 +202,7 @@ def _maps(array: xr.DataArray, label: str, axes: Any, cmap: Any, vmax: float | N
     for index, (ax, name) in enumerate(zip(panels, names, strict=True)):
         artist = frame.draw(ax, images[:, :, index], cell, cmap=colors, norm=norm)
         canvas.title(ax, name, int(12 * max(width, 1.1)))
-    canvas.label_edges(panels, columns if axes is None else None, *frame.labels)
+    canvas.label_edges(panels, columns if axes is None else None, *frame.axis_labels)
     over = values.size > 0 and values.max() > vmax * 1.001
     rows = math.ceil(count / columns)
     tall = rows * size[1]
