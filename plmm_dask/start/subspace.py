@@ -15,11 +15,21 @@ def principal_axes(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarr
     return np.maximum(values[::-1], 0), (vectors * np.where(side < 0, -1, 1))[:, ::-1].copy()
 
 
-def band_noise(covariance: np.ndarray, n_pixels: int) -> np.ndarray:
-    """Noise variance of each band: what a regression on all other bands leaves of it."""
+def noise_variance(covariance: np.ndarray, n_pixels: int) -> float:
+    """The mean over the bands of what a regression on all other bands leaves of each.
+
+    The regression also carries the other bands' noise in, by one part in L for each axis of signal.
+    """
     bands = len(covariance)
-    precision = _precision(covariance, 1e-12)
-    return n_pixels / max(n_pixels - bands, 1) / precision.diagonal()
+    precision, variances = _precision(covariance, 1e-12)
+    left = n_pixels / max(n_pixels - bands, 1) * np.mean(1 / precision.diagonal())
+    signal_axes = np.sum(variances > left * noise_edge(bands, n_pixels))
+    return float(left * (1 - min(signal_axes / bands, 0.5)))
+
+
+def noise_edge(bands: int, n_pixels: int) -> float:
+    """White noise's strongest axis over its mean: the Marchenko-Pastur edge, with a margin."""
+    return 1.1 * (1 + (bands / n_pixels) ** 0.5) ** 2
 
 
 def count_endmembers(
@@ -32,19 +42,18 @@ def count_endmembers(
     """
     bands = len(mean)
     power = covariance + np.outer(mean, mean)
-    precision = _precision(power, resolution)
+    precision = _precision(power, resolution)[0]
     to_signal = np.eye(bands) - precision / precision.diagonal()[:, None]
     _, axes = np.linalg.eigh(to_signal @ power @ to_signal.T)
-    # With few pixels a band, the regression fits part of the noise, and the noise's strongest
-    # axis exceeds its mean by the Marchenko-Pastur edge.
+    # With few pixels a band, the regression fits part of the noise, and noise alone can pass 2.
     noise = n_pixels / max(n_pixels - bands, 1) / precision.diagonal()
-    margin = max(2.0, 1.1 * (1 + np.sqrt(bands / n_pixels)) ** 2)
+    margin = max(2.0, noise_edge(bands, n_pixels))
     floor = resolution * np.trace(power)
     return int(np.sum(np.sum(axes * (power @ axes), axis=0) > margin * (noise @ axes**2) + floor))
 
 
-def _precision(matrix: np.ndarray, resolution: float) -> np.ndarray:
-    """The inverse, with eigenvalues held above ``resolution`` times their mean."""
+def _precision(matrix: np.ndarray, resolution: float) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse, with eigenvalues held above ``resolution`` times their mean; the eigenvalues."""
     values, vectors = np.linalg.eigh(matrix)
     floor = max(resolution * values.mean(), 1e-300)
-    return (vectors / np.maximum(values, floor)) @ vectors.T
+    return (vectors / np.maximum(values, floor)) @ vectors.T, values

@@ -1,0 +1,131 @@
+"""The scenes that accuracy is measured on, each as a Dataset that `metrics.evaluate` accepts."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from scipy.io import loadmat
+from scipy.ndimage import gaussian_filter, uniform_filter
+
+from plmm_dask import synthetic
+
+MAPS = ("smooth", "blobs", "blocky", "blurred blocks", "independent", "sparse")
+VARIATIONS = ("piecewise", "scaled", "none", "tilted")
+
+
+def paper_scene(data: Path, count: int, pure: bool, seed: int) -> xr.Dataset:
+    """128 x 64 x 413 at 30 dB, from the first ``count`` of the authors' spectra."""
+    spectra = np.maximum(np.loadtxt(data / "spectra/spectres.txt")[::2, 1 : count + 1], 0)
+    return synthetic.scene((128, 64), endmembers=spectra, pure_pixels=pure, seed=seed)
+
+
+def real_scene(data: Path, name: str) -> xr.Dataset:
+    """Samson or Jasper with its reference, or Moffett or the Cuprite crop without one."""
+    folder = data / "scenes"
+    if name == "Moffett":
+        return _dataset(loadmat(folder / "Moffett_vca.mat")["data"])
+    if name == "Cuprite":
+        arrays = loadmat(folder / "Rcuprite50x90x188.mat").values()
+        return _dataset(next(a for a in arrays if np.ndim(a) == 3) / 10_000)
+    if name == "Samson":
+        spectra, side = loadmat(folder / "samson_1.mat")["V"], 95
+    else:
+        spectra, side = loadmat(folder / "jasperRidge2_R198.mat")["Y"] / 5000, 100
+    reference = loadmat(folder / f"{name.lower()}_reference.mat")
+    cube, maps = (m.T.reshape(side, side, -1, order="F") for m in (spectra, reference["A"]))
+    return _dataset(cube, reference["M"], maps)
+
+
+def usgs_spectra(data: Path, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Random spectra of the USGS library that are at least 8° apart."""
+    library = loadmat(data / "spectra/USGS_1995_Library.mat")["datalib"][:, 3:]
+    directions = library / np.linalg.norm(library, axis=0)
+    chosen: list[int] = []
+    for index in rng.permutation(library.shape[1]):
+        if (directions[:, index] @ directions[:, chosen] < np.cos(np.radians(8))).all():
+            chosen.append(index)
+    return library[:, chosen[:count]]
+
+
+def other_scene(
+    spectra: np.ndarray,
+    shape: tuple[int, int],
+    maps: str,
+    pure: bool,
+    variation: str,
+    snr: float,
+    rng: np.random.Generator,
+) -> xr.Dataset:
+    """A scene from a generator that shares no code with `synthetic.scene`."""
+    bands, count = spectra.shape
+    fractions = _maps(maps, shape, count, pure, rng)
+    cube = np.zeros((*shape, bands))
+    for k in range(count):
+        cube += fractions[..., k, None] * spectra[:, k] * _factor(variation, shape, bands, rng)
+    cube += rng.normal(0, np.sqrt(np.mean(cube**2)) * 10 ** (-snr / 20), cube.shape)
+    return _dataset(cube, spectra, fractions)
+
+
+def _field(
+    shape: tuple[int, int], count: int, width: float, rng: np.random.Generator
+) -> np.ndarray:
+    field = gaussian_filter(rng.normal(size=(*shape, count)), (width, width, 0))
+    return (field - field.mean(axis=(0, 1))) / field.std(axis=(0, 1))
+
+
+def _maps(
+    kind: str, shape: tuple[int, int], count: int, pure: bool, rng: np.random.Generator
+) -> np.ndarray:
+    if kind == "smooth":
+        weights = np.exp((3.5 if pure else 1.5) * _field(shape, count, 6, rng))
+    elif kind == "blobs":
+        weights = np.maximum(_field(shape, count, 8, rng) + (0 if pure else 0.7), 0) ** 2 + 1e-3
+    else:
+        side = 8 if "block" in kind else 1
+        cells = (-(-shape[0] // side), -(-shape[1] // side))
+        concentration = np.full(count, 0.3 if kind == "sparse" else 1.0)
+        draws = rng.dirichlet(concentration, 20 * cells[0] * cells[1])
+        if kind == "blurred blocks":
+            draws = np.eye(count)[draws.argmax(axis=1)]
+        elif pure:
+            draws[: 3 * count] = np.tile(np.eye(count), (3, 1))
+        else:
+            draws = draws[draws.max(axis=1) <= 0.8]
+        weights = rng.permutation(draws[: cells[0] * cells[1]]).reshape(*cells, count)
+        weights = weights.repeat(side, axis=0).repeat(side, axis=1)[: shape[0], : shape[1]]
+        if kind == "blurred blocks":
+            weights = np.maximum(uniform_filter(weights, (7 if pure else 11,) * 2 + (1,)), 0)
+    fractions = weights / weights.sum(axis=-1, keepdims=True)
+    if not pure:
+        excess = np.maximum(fractions - 0.8, 0)
+        fractions += (excess.sum(axis=-1, keepdims=True) - count * excess) / (count - 1)
+    return fractions
+
+
+def _factor(kind: str, shape: tuple[int, int], bands: int, rng: np.random.Generator) -> np.ndarray:
+    """What one endmember is multiplied by, in each pixel and band."""
+    if kind == "none":
+        return np.ones(1)
+    if kind == "scaled":
+        return 1 + 0.07 * _field(shape, 1, 4, rng)
+    if kind == "tilted":
+        return 1 + 0.04 * _field(shape, 3, 4, rng) @ np.cos(
+            np.outer(range(3), np.linspace(0, 3, bands))
+        )
+    spread = np.where(np.arange(shape[0]) < shape[0] / 2, 0.1, 0.25)[:, None, None]
+    first, middle, last = 1 + spread * rng.uniform(-0.5, 0.5, (3, *shape, 1))
+    knot = np.clip(bands // 2 + np.floor(bands * rng.normal(size=(*shape, 1)) / 3), 1, bands - 2)
+    past = np.arange(bands) - knot
+    return middle + past * np.where(
+        past < 0, (middle - first) / knot, (last - middle) / (bands - 1 - knot)
+    )
+
+
+def _dataset(
+    cube: np.ndarray, endmembers: np.ndarray | None = None, abundances: np.ndarray | None = None
+) -> xr.Dataset:
+    scene = xr.Dataset({"cube": (("y", "x", "band"), np.ascontiguousarray(cube, np.float32))})
+    if endmembers is not None:
+        scene["endmembers"] = (("band", "endmember"), endmembers)
+        scene["abundances"] = (("y", "x", "endmember"), abundances)
+    return scene

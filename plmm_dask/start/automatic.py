@@ -1,0 +1,225 @@
+"""``init="auto"``: the simplex's facets where the scene shows them, else its purest pixels.
+
+Everything here works on the survey's samples, in the span of their leading axes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from .brightness import unit_length
+from .defects import RARE_SHARE, Screened
+from .facets import SHARPEST, fit_facets
+from .sampling import Pixels
+from .subspace import noise_edge, principal_axes
+from .vertices import extreme_groups, lift_height, lifted, pure_pixels, shares
+
+SHARP = 0.015
+"""Facets blurred by less than this, in units of abundance, are trusted without further tests."""
+LEAST_PURITY = 0.85
+"""However much a material varies, a pixel with less of it than this is a mixture."""
+MOST_FACETS = 30
+_FITTED_PIXELS = 6000
+_VERTEX_WEIGHT = 0.003
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """Vertices (K, D), each facet's blur (K,), and the points' abundances (K, n), unclipped.
+
+    With ``cone``, the vertices are linearly independent, and brightness played no part in the fit.
+    """
+
+    vertices: np.ndarray
+    blur: np.ndarray
+    abundances: np.ndarray
+    cone: bool
+
+
+def automatic_endmembers(
+    screened: Screened, power: np.ndarray, count: int, free_brightness: bool
+) -> tuple[np.ndarray, str]:
+    """Endmembers (L, count) and a sentence on how they were found.
+
+    ``power`` (L, L) is the mean outer product of the sample's spectra.
+    """
+    sample, rare, size = screened.sample, screened.rare, screened.company
+    emphasis = _VERTEX_WEIGHT * rare.T @ rare / max(len(rare), 1)
+    powers, axes = principal_axes(power + emphasis, min(len(power), 2 * count + 8))
+    noise = (np.trace(power + emphasis) - powers.sum()) / max(len(power) - len(powers), 1)
+    axes = axes[:, : max(count + 1, np.sum(powers > noise * noise_edge(len(power), len(sample))))]
+    points = _project(sample, axes)
+    near = points if screened.patches is sample else _project(screened.patches, axes)
+    pairs = screened.patches.pairs(1)
+    stride = -(-len(near) // _FITTED_PIXELS)
+    pool = np.vstack([_denoise(near, pairs, count)[::stride], rare @ axes])
+    group = max(1, min(size // min(stride, 2), len(pool) // (4 * count)))
+
+    corners = _corners(pool, count, group, free_brightness)
+    fit = _fit(pool, corners, free_brightness)
+    if fit is not None and _is_credible(fit, axes, group, _misfit_coherence(near, pairs, fit)):
+        vertices, averaged = _settle(fit, pool, points, group)
+        return axes @ vertices.T, _describe(averaged, count)
+
+    size = max(1, min(size, len(points) // (4 * count)))
+    corners = _corners(points, count, size, free_brightness)
+    misfit = _misfit(points, corners)
+    height = lift_height(corners, 4 * misfit)
+    blur = misfit * np.linalg.norm(np.linalg.pinv(lifted(corners, height), 1e-6), axis=0)
+    purity = max(LEAST_PURITY, 1 - 8 * float(np.median(blur)))
+    weights = pure_pixels(points, corners, purity, height, size)
+    # A mean of few pixels is noisy outside the leading axes; a mean of many is right there too.
+    whole = (weights.astype(sample.spectra.dtype) @ sample.spectra).T
+    leading = axes @ (weights @ points).T
+    trust = 1 / (1 + 10 * weights.max(axis=1))
+    return leading + trust * (whole - leading), _describe(count, count)
+
+
+def _describe(averaged: int, count: int) -> str:
+    if averaged == count:
+        return "Each starting endmember is the mean of its purest pixels."
+    if not averaged:
+        return "The starting endmembers are the corners of the smallest simplex around the pixels."
+    return (
+        f"{averaged} of the {count} starting endmembers are means of pure pixels; the others are "
+        "corners of the smallest simplex around the pixels."
+    )
+
+
+def _project(pixels: Pixels, axes: np.ndarray) -> np.ndarray:
+    return (pixels.spectra @ axes.astype(pixels.spectra.dtype)).astype(np.float64)
+
+
+def _misfit_coherence(points: np.ndarray, pairs: np.ndarray, fit: _Fit) -> float:
+    """The correlation between neighbours of the strongest axis beside the vertices, or 0."""
+    beside = np.linalg.svd(fit.vertices)[2][len(fit.vertices) :]
+    if not beside.size or not pairs.size:
+        return 0.0
+    misfit = points @ (principal_axes(beside @ (points.T @ points) @ beside.T, 1)[1].T @ beside)[0]
+    first, second = misfit[pairs]
+    return float(1 - np.mean((first - second) ** 2) / (2 * misfit.var() or 1))
+
+
+def _denoise(points: np.ndarray, pairs: np.ndarray, count: int) -> np.ndarray:
+    """Average over similar neighbours, if neighbours are alike at all.
+
+    A mean of mixtures is a mixture, and stays on any facet that they share.
+    """
+    if not pairs.size:
+        return points
+    leading = np.ascontiguousarray(points[:, : count + 1].T)
+    steps = sum((row[pairs[0]] - row[pairs[1]]) ** 2 for row in leading)
+    between_strangers = 2 * leading.var(axis=1).sum()
+    if np.median(steps) > 0.4 * between_strangers:
+        return points
+    first, second = pairs[:, steps <= max(0.15 * between_strangers, 8 * np.quantile(steps, 0.25))]
+    own = np.arange(len(points))
+    rows, columns = np.concatenate([first, second, own]), np.concatenate([second, first, own])
+    mean = scipy.sparse.csr_array((1 / np.bincount(rows)[rows], (rows, columns)))
+    return mean @ (mean @ (mean @ points))
+
+
+def _corners(points: np.ndarray, count: int, size: int, free_brightness: bool) -> np.ndarray:
+    """Extreme groups; with a free brightness, of the geometry that leaves the smaller angles.
+
+    A simplex may spend two vertices on one material in sun and shade; a cone may miss a dark one.
+    """
+    simplex = extreme_groups(points, count, size)
+    if not free_brightness:
+        return simplex
+    directions = unit_length(points[:: -(-len(points) // 2048)].T).T
+
+    def angles(vertices: np.ndarray) -> float:
+        fitted = unit_length(unit_length(vertices.T) @ shares(directions, vertices).T)
+        return float(np.sum((fitted.T - directions) ** 2))
+
+    return min(simplex, extreme_groups(points, count, size, cone=True), key=angles)
+
+
+def _power(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """The points' mean outer product, in which even the rarest corner has a say."""
+    return points.T @ points / len(points) + _VERTEX_WEIGHT * corners.T @ corners
+
+
+def _misfit(points: np.ndarray, corners: np.ndarray) -> float:
+    """The deviation along the strongest axis that K spectra cannot explain.
+
+    Errors along the axes that they do span cannot be seen, and are taken to be as large.
+    """
+    powers = np.linalg.eigvalsh(_power(points, corners))[::-1]
+    return float(np.sqrt(powers[len(corners) :].max(initial=1e-12 * powers[0])))
+
+
+def _fit(points: np.ndarray, corners: np.ndarray, free_brightness: bool) -> _Fit | None:
+    """The smallest simplex, or None if the points are too few or too flat to show one."""
+    count = len(corners)
+    if count > MOST_FACETS or len(points) < 15 * count:
+        return None
+    misfit = _misfit(points, corners)
+    height = (
+        0.0 if free_brightness else lift_height(corners, max(10 * misfit, _rank_margin(corners)))
+    )
+    points, corners = lifted(points, height), lifted(corners, height)
+    span = principal_axes(_power(points, corners), count)[1]
+    if np.linalg.svd(corners @ span, compute_uv=False)[-1] <= 3 * misfit:
+        return None
+    unmixing = np.linalg.solve((corners @ span).T, span.T)
+    coordinates = unmixing @ points.T
+    # A rare material's pixels must hold their corner out as firmly as a common one's.
+    nearest = coordinates.argmax(axis=0)
+    weights = np.maximum(1, 0.3 * len(points) / count / np.bincount(nearest)[nearest])
+    noise = misfit**2 * unmixing[:, :-1] @ unmixing[:, :-1].T
+    change, blur = fit_facets(coordinates, weights / weights.sum(), noise)
+    coordinates = change @ coordinates
+    vertices = np.linalg.pinv(change @ unmixing).T[:, :-1]
+    if not free_brightness:
+        # The facets fix each vertex's direction. Its length makes the abundances sum to one.
+        sums = np.clip(np.linalg.lstsq(coordinates.T, np.ones(len(points)))[0], 0.5, 2)
+        vertices, coordinates = vertices / sums[:, None], coordinates * sums[:, None]
+    return _Fit(vertices, blur, coordinates / np.maximum(coordinates.sum(axis=0), 0.1), height == 0)
+
+
+def _rank_margin(corners: np.ndarray) -> float:
+    """A tenth of the simplex's least extent: keeps a black endmember apart in noise-free data."""
+    return 0.1 * float(np.linalg.svd(corners - corners.mean(axis=0), compute_uv=False)[-2])
+
+
+def _is_credible(fit: _Fit, axes: np.ndarray, size: int, misfit_coherence: float) -> bool:
+    """Whether the facets describe the scene, rather than the fringe of its variability."""
+    blur = np.median(fit.blur)
+    if fit.blur.max() > 0.15 or blur > 0.5 / len(fit.blur):
+        return False
+    if blur < SHARP:
+        return True
+    spectra = unit_length(axes @ fit.vertices.T)
+    if np.linalg.norm(np.minimum(spectra, 0), axis=0).max() > 0.1:
+        return False
+    if misfit_coherence < 0.25:
+        return True
+    # What the model misses forms patches on the ground, as in most real scenes. That shapes the
+    # outline of the pixels too, so go by it only if every corner is plainly, and mildly, cut off.
+    reach = np.sort(fit.abundances, axis=1)[:, -size:].mean(axis=1)
+    return bool(0.7 < reach.min() and reach.max() < 0.92)
+
+
+def _settle(fit: _Fit, pool: np.ndarray, points: np.ndarray, size: int) -> tuple[np.ndarray, int]:
+    """Replace each corner that pixels gather at by their mean. Also returns how many were."""
+    vertices, averaged = fit.vertices.copy(), 0
+    blur = np.maximum(fit.blur, SHARPEST)
+    for k, abundance in enumerate(fit.abundances):
+        spread = np.linalg.norm(np.delete(blur, k))
+        pure = abundance > 1 - 1.5 * spread
+        if pure.sum() >= size and abundance[pure].mean() > 1 - min(0.75 * spread, 0.02):
+            # Their brightness may differ from the scene's mean by chance, so keep the fitted one.
+            mean = pool[pure].mean(axis=0)
+            vertices[k] = (
+                mean / np.linalg.lstsq(fit.vertices.T, mean)[0].sum() if fit.cone else mean
+            )
+        elif np.mean(abundance > 0.25) < 2 * RARE_SHARE:
+            share = shares(points, fit.vertices)[:, k]
+            vertices[k] = points[share >= 0.9 * np.sort(share)[-size]].mean(axis=0)
+        else:
+            continue
+        averaged += 1
+    return vertices, averaged
