@@ -6,7 +6,6 @@ import base64
 import io
 import os
 import warnings
-from collections.abc import Callable
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -84,7 +83,7 @@ def write_report(result: Result, path: str | os.PathLike[str], *, overwrite: boo
     """
     target = local_target(path)
     canvas.matplotlib("figure")
-    with staged([target], overwrite, result.inputs) as folder:
+    with staged([target], overwrite, result.inputs) as folder, canvas.detached():
         name = (result.source or "").replace("\\", "/").rpartition("/")[2]
         title = escape(f"Unmixing of {name}" if name else "Unmixing report")
         page = _PAGE.format(title=title, body=_body(result), version=__version__)
@@ -97,34 +96,33 @@ def _body(result: Result) -> str:
     total = result.abundances.sizes["y"] * result.abundances.sizes["x"]
     facts = [*summary.facts(result), ("unmixed", f"{valid:,} of {total:,} pixels")]
     alerts = list(result.warnings)
-    if not result.has_cube:
+    try:
+        scene = _picture(plot.false_color(result), "False colour of the cube.")
+        fit = _picture(plot.pixel(result, *pixel), "The pixel with the largest residual.")
+        spectra = _picture(plot.endmembers(result), "The spectra, their spread and their start.")
+    except InputError as error:
         alerts.append(
-            "The cube cannot be found, so these pictures are left out: false colour, the spread "
-            "of the variability, and a pixel with its fit."
+            "These pictures need the cube, and are left out: false colour, the spread of the "
+            f"variability, and a pixel with its fit. {error}"
         )
-    scene, fit = "", _picture(plot.rmse, result, "The residual of each pixel, in the cube's units.")
-    if result.has_cube:
-        scene = _picture(plot.false_color, result, "False colour of the cube.")
-        worst = "The pixel with the largest residual, and its fit."
-        fit += _picture(lambda result: plot.pixel(result, *pixel), result, worst)
+        scene = fit = ""
+        spectra = _picture(plot.endmembers(result, spread=False), "The spectra and their start.")
     if result.brightness is not None:
-        scene += _picture(plot.brightness, result, "The scale by which each pixel was divided.")
-    spread = " The shade is the range of each over the pixels that hold it." * result.has_cube
+        scene += _picture(plot.brightness(result), "The scale by which each pixel was divided.")
     sections = {
         "Warnings": alerts and f'<div class="warnings">{summary.bullets(alerts)}</div>',
         "Scene": scene,
         "Abundances": _picture(
-            plot.abundances,
-            result,
+            plot.abundances(result),
             "Each endmember's share of each pixel; masked pixels are blank.",
         )
         + shares,
-        "Endmembers": _picture(plot.endmembers, result, f"The spectra and their start.{spread}"),
+        "Endmembers": spectra,
         "Variability": _picture(
-            plot.variability_energy, result, "How far each endmember departs from its spectrum."
+            plot.variability_energy(result), "How far each endmember departs from its spectrum."
         ),
-        "Fit": fit,
-        "Convergence": _picture(plot.objective, result, "The objective J; 0 is the start."),
+        "Fit": _picture(plot.rmse(result), "Each pixel's residual, in the cube's units.") + fit,
+        "Convergence": _picture(plot.objective(result), "The objective J; 0 is the start."),
         "Settings": summary.table(summary.settings(result)),
         "Dropped bands": summary.table(summary.dropped(result)) or "<p>None.</p>",
         "Notes": summary.bullets(result.notes),
@@ -159,16 +157,14 @@ def _statistics(result: Result) -> tuple[str, int, tuple[int, int]]:
     )
 
 
-def _picture(draw: Callable[[Result], Figure], result: Result, caption: str) -> str:
+def _picture(figure: Figure, caption: str) -> str:
     buffer = io.BytesIO()
-    with canvas.detached(), warnings.catch_warnings():
+    with warnings.catch_warnings():
         # The page's own text shows a name that matplotlib's font cannot.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        draw(result).savefig(
-            buffer, format="png", dpi=DOTS_PER_INCH, bbox_inches="tight", facecolor="white"
-        )
+        figure.savefig(buffer, format="png", dpi=DOTS_PER_INCH, facecolor="white")
     content = buffer.getvalue()
-    width = int.from_bytes(content[16:20]) * 96 // DOTS_PER_INCH  # from the PNG's header
+    width = int.from_bytes(content[16:20]) * 90 // DOTS_PER_INCH  # from the PNG's header
     source = f"data:image/png;base64,{base64.b64encode(content).decode()}"
     return (
         f'<figure><img src="{source}" width="{width}" alt="{escape(caption)}">'

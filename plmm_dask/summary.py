@@ -71,9 +71,8 @@ def facts(result: Result) -> Rows:
     steps = f"{len(values) - 1} iteration{'' if len(values) == 2 else 's'}"
     ending = f"converged in {steps}" if result.converged else f"not converged after {steps}"
     chosen = [(key, result.settings.get(key)) for key in _HEADLINE_SETTINGS]
-    source = result.source or "an array"
     rows = [
-        ("source", source if result.has_cube else f"{source} (not available now)"),
+        ("source", result.source or "an array"),
         ("scene", scene),
         ("grid", _grid(result)),
         ("endmembers", f"{sizes['endmember']}: {', '.join(display_names(spectra))}"),
@@ -137,7 +136,7 @@ def _grid(result: Result) -> str:
     parts = re.findall(r'"([^"]*)"', crs or "")[:1]
     if transform is not None:
         a, b, _, d, e, _ = transform
-        parts += [f"pixels of {np.hypot(a, d):.6g} × {np.hypot(b, e):.6g}"]
+        parts += [f"each pixel {np.hypot(a, d):.6g} × {np.hypot(b, e):.6g}"]
         parts += ["rotated"] if b or d else []
     return ", ".join(parts)
 

@@ -7,9 +7,9 @@ from urllib.parse import quote
 import numpy as np
 import xarray as xr
 
-from ..library.cells import as_text_cell
 from ..library.sli import EXACT_NAMES, list_item
 from ..library.spectra import along_bands, display_names
+from ..library.table import as_title
 from .envi import Fields, write_header
 
 
@@ -17,7 +17,7 @@ def write_csv(endmembers: xr.DataArray, path: Path) -> None:
     """One spectrum in each column, after the wavelengths, or the band numbers if there are none."""
     centres = along_bands(endmembers, "wavelength")
     title, axis = ("band", _numbers(endmembers)) if centres is None else ("wavelength_nm", centres)
-    names = [as_text_cell(name) for name in display_names(endmembers)]
+    names = [as_title(name) for name in display_names(endmembers)]
     # Excel takes a file without a byte-order mark for the local code page.
     encoding = "utf-8" if "".join(names).isascii() else "utf-8-sig"
     # Where the list separator is a semicolon or a tab, a spreadsheet would cut a name there.

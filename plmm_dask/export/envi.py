@@ -96,9 +96,9 @@ def _projection(crs: str) -> tuple[list[str], Fields]:
 def _sizes_and_angle(transform: Transform) -> tuple[float, float, float]:
     """Pixel sizes and rotation in degrees. GDAL's own writer gets mirrored grids wrong."""
     a, b, _, d, e, _ = transform
-    if not (b or d):
-        return a, -e, 0.0
     size = max(map(abs, (a, b, d, e)))
+    if abs(b) + abs(d) <= 1e-12 * size:  # GDAL reads a rotation of 180° as a flip
+        return a, -e, 0.0
     # GDAL scales the map's axes by the two sizes, ENVI the image's; square pixels hide that.
     for is_gdal, (rise, shear) in ((True, (b, d)), (False, (d, b))):
         angle = math.atan2(rise, a)

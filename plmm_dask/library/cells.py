@@ -20,7 +20,6 @@ _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 _ENVI_COLUMN = re.compile(r"column +\d+ *: *(.*?)(~~.*)?", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,]*(?<!,)(e[+-]?\d+)?%?", re.IGNORECASE | re.ASCII)
 _GROUPING_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))|(?<=\d)\s+(?=%)")
-_FORMULA = re.compile(r"'*\s*[=+\-@]")
 
 
 @dataclass(frozen=True)
@@ -32,16 +31,6 @@ class Cells:
     delimiter: str
     comment_header: list[str]
     """The cells of the last comment before the table: where NumPy's savetxt puts the names."""
-
-
-def as_text_cell(name: str) -> str:
-    """A name that no spreadsheet takes for a formula; `from_text_cell` undoes it."""
-    return f"'{name}" if _FORMULA.match(name) else name
-
-
-def from_text_cell(cell: str) -> str:
-    """A name without the apostrophe that kept it from being a formula."""
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def split_cells(text: str, where: str) -> Cells:

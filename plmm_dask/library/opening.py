@@ -35,9 +35,10 @@ def open_library(
 
     Parameters
     ----------
-    source : path, URL, DataArray or array
+    source : path, URL, DataArray, DataFrame or array
         An ENVI library (its ``.sli`` or its ``.hdr``), delimited text with spectra in rows or in
-        columns, a ``.npy`` file, or a (band, endmember) array.
+        columns, a ``.npy`` file, or a (band, endmember) array. A DataFrame's index may hold
+        wavelengths.
     names : str or sequence of str or int, optional
         The spectra to keep, in this order, by name or by position from 0. A name that the library
         repeats stands for all its spectra, which are numbered: ``"SOIL 2"`` picks one.

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
-from ..io.wavelengths import to_nanometres
+from ..io.wavelengths import look_like_wavelengths, to_nanometres
 from ..limits import MAX_BANDS
 
 BAND_DIMS = ("band", "bands", "wavelength", "wavelengths", "wl", "channel")
@@ -42,7 +43,9 @@ def check_size(bands: int, spectra: int, where: str) -> None:
 
 
 def as_spectra(source: Any, where: str) -> xr.DataArray:
-    """An array or DataArray as float64 (band, endmember), keeping the coordinates it has."""
+    """An array, DataFrame or DataArray as float64 (band, endmember), keeping the coordinates it has."""
+    if isinstance(source, pd.DataFrame):
+        source = xr.DataArray(source, dims=("band", "endmember"))
     try:
         shape = np.shape(source)
         if len(shape) == 2:
@@ -72,6 +75,8 @@ def as_spectra(source: Any, where: str) -> xr.DataArray:
             coords["wavelength"] = ("band", coordinate.values, coordinate.attrs)
         elif coordinate.dims == (band,) and name in ("band", "fwhm"):
             coords[str(name)] = ("band", coordinate.values, coordinate.attrs)
+    if "wavelength" not in coords and look_like_wavelengths(source[band].values):
+        coords["wavelength"] = ("band", source[band].values)
     return xr.DataArray(np.asarray(values), dims=("band", "endmember"), coords=coords)
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import InputError
-from .cells import MISSING, Cells, from_text_cell, number_reader, split_cells
+from .cells import MISSING, Cells, looks_numeric, number_reader, split_cells
 from .spectra import Stored, check_size
 from .table_axis import (
     NAME,
@@ -42,6 +42,21 @@ def parse_table(text: str, where: str, layout: str | None = None) -> Stored:
             return _extract(grids[layout], found[layout], cells, where)
     layout = layout or layout_without_axis(grid)
     return _extract(grids[layout], axes[layout] or no_axis(grids[layout]), cells, where)
+
+
+def as_title(name: str) -> str:
+    """A name as a cell that a spreadsheet takes for no formula, and we for nothing but a name."""
+    return f"'{name}" if _is_special(name) else name
+
+
+def _from_title(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _is_special(cell) else cell
+
+
+def _is_special(name: str) -> bool:
+    name = name.lstrip("'").lstrip()
+    reserved = titles_axis(name) or _FWHM.fullmatch(name) or _GOOD.fullmatch(name)
+    return bool(name.startswith(tuple("=+-@")) or reserved or ("," in name and looks_numeric(name)))
 
 
 def _grid(cells: Cells, read: Callable[[str], float], where: str) -> Grid:
@@ -116,7 +131,7 @@ def _extract(grid: Grid, axis: Axis, cells: Cells, where: str) -> Stored:
         )
     check_size(len(body), len(columns), where)
     stored.values = grid.numbers[np.ix_(body, columns)]
-    if any(names := [from_text_cell(titles[column]) for column in columns]):
+    if any(names := [_from_title(titles[column]) for column in columns]):
         stored.names = names
     if axis.is_wavelength:
         stored.wavelength, stored.unit = axis.labels[labelled], axis.title

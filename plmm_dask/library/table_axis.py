@@ -8,8 +8,8 @@ import numpy as np
 
 UNIT = r"nm|[µμu]m|microns?|(?:nano|micro)met(?:er|re)s?"
 _WAVELENGTH = re.compile(
-    rf"(\W*(band|cent\w+)[\W_]*)?(wave ?l|wave ?numb|wellenl|longueur|longitud de|lambda|λ).*"
-    rf"|(wl|wv|wvl|wave|cwl|(band[\W_]*)?cent(er|re)|{UNIT})([\W_]+({UNIT})\W*)?",
+    rf"(\W*(band|cent\w+)[\W_]*)?(wave ?len|wave ?numb|wellenl|longueur|longitud de|lambda|λ).*"
+    rf"|(wl|wv|wvl|wavel?|cwl|(band[\W_]*)?cent(er|re)|{UNIT})([\W_]+({UNIT})\W*)?",
     re.IGNORECASE,
 )
 _BAND = re.compile(r"(band|channel)s?([\W_]*(number|no|id|index|name)?\W*)", re.IGNORECASE)

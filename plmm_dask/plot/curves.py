@@ -74,10 +74,12 @@ def endmembers(
             look = (
                 {"color": style["color"], "alpha": 0.6}
                 if together
-                else {"color": canvas.COLORS[1], "dashes": (4, 2)}
+                else {"color": canvas.COLORS[1], "dashes": (4, 4)}
             )
             first = result.initial_endmembers.values[:, k]
-            keys["start"] = axis.line(ax, first, linewidth=0.6 if together else 1, zorder=2, **look)
+            keys["start"] = axis.line(
+                ax, first, linewidth=0.6 if together else 0.8, zorder=4, **look
+            )
         if not together:
             canvas.title(ax, name, 34)
     units = "normalised value" if result.brightness is not None else "value"
@@ -155,9 +157,13 @@ def objective(result: Result, *, ax: Axes | None = None) -> Figure:
     figure, (ax,) = canvas.panels(ax, 1, 1, (5.2, 3.4))
     marker = "o" if len(values) <= 40 else ""
     ax.plot(values, color=canvas.COLORS[0], marker=marker, markersize=3.5, linewidth=1.5)
-    if values.min() > 0 and values.max() > 10 * values.min():
+    ticker = canvas.matplotlib("ticker")
+    if values.min() > 0 and (span := values.max() / values.min()) > 5:
         ax.set_yscale("log")
-    ax.xaxis.set_major_locator(canvas.matplotlib("ticker").MaxNLocator(integer=True, min_n_ticks=1))
+        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if span < 300 else (1,)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     steps = f"{len(values) - 1} iteration{'' if len(values) == 2 else 's'}"
     canvas.title(ax, f"converged in {steps}" if result.converged else f"not converged in {steps}")
     canvas.label_edges([ax], None, "iteration", "objective J")

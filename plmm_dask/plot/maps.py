@@ -189,7 +189,7 @@ def _maps(array: xr.DataArray, label: str, axes: Any, cmap: Any, vmax: float | N
     width, _ = size = _panel_size(frame, count)
     columns = canvas.columns_for(count, (max(width, 1.1), size[1]), PAGE_WIDTH)
     data = da.asarray(array.transpose("y", "x", ...).data)
-    longest = max(256, int(PIXELS / count**0.3))
+    longest = int(PIXELS / count**0.3)
     images, cell = coarsen(data if data.ndim == 3 else data[:, :, None], longest)
     figure, panels = canvas.panels(
         axes, count, columns, _figure_size(frame, count, columns, 1.0), sharex=True, sharey=True

@@ -1,6 +1,7 @@
 """Spectra put on a cube's bands, checked for scale, and identified."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given
@@ -30,6 +31,13 @@ def test_plain_arrays_come_back_unchanged():
     fitted, notes = fit_to_cube(spectra, cube_at(), "init")
     np.testing.assert_array_equal(fitted, spectra)
     assert (fitted["endmember"].values.tolist(), notes) == ([0, 1, 2, 3, 4], [])
+
+
+def test_a_data_frame_brings_its_names_and_wavelengths():
+    centres = np.arange(380, 1100, 25)
+    frame = pd.DataFrame(lines_at(centres), index=centres / 1000, columns=["up", "down"])
+    fitted, _ = fit_to_cube(frame, cube_at(), "init")
+    np.testing.assert_allclose(fitted.sel(endmember=["up", "down"]), lines_at(CENTRES))
 
 
 def test_a_plain_array_may_have_the_bands_of_the_file():
