@@ -17,6 +17,8 @@ from .vertices import extreme_groups, lift_height, lifted, pure_pixels, shares
 
 SHARP = 0.015
 """Facets blurred by less than this, in units of abundance, are trusted without further tests."""
+PATCHY = 0.12
+"""Above this correlation between neighbours, what the model misses is not independent noise."""
 LEAST_PURITY = 0.85
 """However much a material varies, a pixel with less of it than this is a mixture."""
 MOST_FACETS = 30
@@ -190,12 +192,13 @@ def _is_credible(fit: _Fit, axes: np.ndarray, size: int, misfit_coherence: float
     blur = np.median(fit.blur)
     if fit.blur.max() > 0.15 or blur > 0.5 / len(fit.blur):
         return False
-    if blur < SHARP:
+    patchy = misfit_coherence > PATCHY
+    if blur < (SHARP / 3 if patchy else SHARP):
         return True
     spectra = unit_length(axes @ fit.vertices.T)
     if np.linalg.norm(np.minimum(spectra, 0), axis=0).max() > 0.1:
         return False
-    if misfit_coherence < 0.25:
+    if not patchy:
         return True
     # What the model misses forms patches on the ground, as in most real scenes. That shapes the
     # outline of the pixels too, so go by it only if every corner is plainly, and mildly, cut off.

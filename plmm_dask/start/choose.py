@@ -21,7 +21,7 @@ from .vca import vca
 
 MOST_ESTIMATED = 30
 """An estimate of K above this counts variability, not materials."""
-HOLD_OWN, HOLD_GIVEN = 10.0, 0.3
+HOLD_OWN, HOLD_GIVEN = 20.0, 0.25
 """The reference penalty's weight over the pixels', for our own start and for other spectra."""
 
 
@@ -87,7 +87,7 @@ def choose_start(
             brightness = scale_parameters(endmembers)
             sample, patches = (_normalised(pixels, brightness) for pixels in (sample, patches))
             moments = Moments.of(sample.spectra[None])
-            mean, covariance = moments.mean, np.asarray(moments.scatter) / moments.count
+            mean, covariance = moments.mean, moments.covariance
         components = principal_axes(covariance, count - 1)[1]
 
         evidence = weights.Evidence(sample, patches, moments, endmembers, survey.n_valid)
@@ -158,7 +158,7 @@ def _extract(
         )
     if method == "sisal":
         return sisal(screened.sample.spectra, count, seed)
-    power = moments.scatter / moments.count + np.outer(moments.mean, moments.mean)
+    power = moments.covariance + np.outer(moments.mean, moments.mean)
     endmembers, how = automatic_endmembers(screened, power, count, normalize is not None)
     notes.append(how)
     return endmembers

@@ -53,7 +53,7 @@ class _Bulk:
         apart = np.abs(spectra - np.median(spectra[:: -(-len(spectra) // 256)], axis=0)).max(axis=1)
         ordinary = spectra[apart <= np.quantile(apart, 1 - SUSPECT_SHARE)]
         moments = Moments.of(ordinary[None])
-        covariance = np.asarray(moments.scatter) / moments.count
+        covariance = moments.covariance
         variances, axes = principal_axes(covariance, min(_AXES, len(covariance)))
         floor = 1e-5 * (np.trace(covariance) + moments.mean @ moments.mean) + 1e-300
         rest = np.sqrt(max(np.trace(covariance) - variances.sum(), 0) / _AXES + floor)

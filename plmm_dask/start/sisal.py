@@ -3,46 +3,52 @@
 import numpy as np
 
 from .subspace import principal_axes
+from .survey import Moments
 from .vca import vca_of_pixels
 
-OUTSIDE = 0.02
-"""The hinge is weighted so that about this share of the pixels lies beyond each facet."""
+OUTSIDE = (0.001, 0.25)
+"""The least and the greatest share of the pixels that is left beyond each facet."""
+_COUPLING = 15
+"""The augmented Lagrangian's weight over the hinge's. It changes the speed, not the answer."""
+_TOLERANCE = 1e-4
 _ROUNDS, _SPLIT_ROUNDS = 150, 20
 
 
-def sisal(
-    spectra: np.ndarray, count: int, seed: int, *, hinge: float | None = None, tol: float = 1e-4
-) -> np.ndarray:
+def sisal(spectra: np.ndarray, count: int, seed: int) -> np.ndarray:
     """Endmembers (L, count) of valid ``spectra`` (n, L), started from VCA.
 
     With Q the inverse of the endmembers on the pixels' affine hull, this minimises
-    -log |det Q| + hinge · Σ max(-Q y, 0) while each Q y sums to one. It stops when a round
-    changes Q by less than ``tol``.
+    -log |det Q| + w · mean Σ max(-Q y, 0) while each Q y sums to one. At the minimum, about
+    (K - 1) / w of the pixels lie beyond each facet, so w is two over the noise of an abundance.
     """
-    mean = spectra.mean(axis=0, dtype=np.float64)
-    centred = spectra - mean
-    variances, axes = principal_axes(centred.T @ centred / len(spectra), count - 1)
-    start = vca_of_pixels(spectra, count, seed)
-    if variances[-1] <= 1e-12 * (variances[0] + mean @ mean):
+    moments = Moments.of(spectra[None])
+    mean = moments.mean
+    variances, axes = principal_axes(moments.covariance, count)
+    start = vca_of_pixels(spectra, count, seed, published=False)
+    if variances[-2] <= 1e-10 * (variances[0] + mean @ mean):
         return start  # the pixels are too flat to enclose a volume
-    deviations = np.sqrt(variances)
-    points = np.vstack([(centred @ axes / deviations).T, np.ones(len(spectra))])
-    corners = np.vstack([((start.T - mean) @ axes / deviations).T, np.ones(count)])
+    axes, deviations = axes[:, :-1], np.sqrt(variances[:-1])
+    points, corners = (
+        np.vstack([((rows @ axes - mean @ axes) / deviations).T, np.ones(len(rows))])
+        for rows in (spectra, start.T)
+    )
     if np.linalg.cond(corners) > 1e6:
         return start
-    weight = (count - 1) / OUTSIDE if hinge is None else hinge * len(spectra)
-    corners = np.linalg.inv(_minimise(points, np.linalg.inv(corners), weight, tol))
+    unmixing = np.linalg.inv(corners)
+    noise = np.sqrt(variances[-1]) * np.linalg.norm(unmixing[:, :-1] / deviations, axis=1)
+    outside = np.clip((count - 1) * np.median(noise) / 2, *OUTSIDE)
+    corners = np.linalg.inv(smallest_simplex(points, unmixing, (count - 1) / outside))
     return axes @ (deviations[:, None] * corners[:-1]) + mean[:, None]
 
 
-def _minimise(points: np.ndarray, unmixing: np.ndarray, weight: float, tol: float) -> np.ndarray:
+def smallest_simplex(points: np.ndarray, unmixing: np.ndarray, weight: float) -> np.ndarray:
     """A sequence of convex problems, in which log det is linearised, each solved by splitting.
 
     ``points`` (K, n) are white, with a last row of ones, so the step for Q needs no solve.
     """
     count, n = points.shape
     sums = np.eye(count)[-1]
-    coupling = 4 * weight
+    coupling = _COUPLING * weight
 
     def objective(trial: np.ndarray) -> float:
         return weight * np.maximum(-trial @ points, 0).sum() / n - np.linalg.slogdet(trial)[1]
@@ -64,6 +70,6 @@ def _minimise(points: np.ndarray, unmixing: np.ndarray, weight: float, tol: floa
             if (value := objective(unmixing + length * step)) <= current:
                 unmixing, current = unmixing + length * step, value
                 break
-        if np.linalg.norm(step) < tol * np.linalg.norm(unmixing):
+        if np.linalg.norm(step) < _TOLERANCE * np.linalg.norm(unmixing):
             break
     return unmixing

@@ -42,6 +42,10 @@ class Moments:
     mean: np.ndarray
     scatter: np.ndarray | float
 
+    @property
+    def covariance(self) -> np.ndarray:
+        return np.zeros((len(self.mean),) * 2) + self.scatter / max(self.count, 1)
+
     @staticmethod
     def of(tile: np.ndarray) -> "Moments":
         """Those of the valid pixels of a (y, x, band) tile, a block at a time."""
@@ -109,8 +113,7 @@ def take_survey(cube: da.Array, seed: int) -> Survey:
     short = min(map(len, samples)) < min(moments.count, 0.6 * wanted)
     if short and (again := designs(moments.count)) != first:
         samples = reduce_tiles("sample", partial(_sample, designs=again), _join_samples, cube)
-    covariance = np.zeros((bands, bands)) + moments.scatter / max(moments.count, 1)
-    return Survey(moments.count, moments.mean, covariance, samples[0], samples[-1])
+    return Survey(moments.count, moments.mean, moments.covariance, samples[0], samples[-1])
 
 
 _Part = tuple[Moments, list[Pixels]]

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..engine.reduce import one_blas_thread, reduce_tiles, unique
 from .subspace import principal_axes
+from .survey import Moments
 
 RUNS = 10
 _BLOCK_PIXELS = 8192
@@ -30,18 +31,23 @@ class _Projection:
     height: float
 
     @staticmethod
-    def choose(mean: np.ndarray, covariance: np.ndarray, count: int) -> "_Projection":
-        """Projective above the method's threshold on the signal-to-noise ratio, else affine."""
+    def affine(mean: np.ndarray, covariance: np.ndarray, count: int) -> "_Projection":
+        """On the principal axes. The last is not searched, but keeps dark spectra in shape."""
         variances, axes = principal_axes(covariance, count)
+        axes *= variances > _NEGLIGIBLE**2 * (np.trace(covariance) + mean @ mean)
+        return _Projection(mean, axes, None, 3 * np.sqrt(variances.sum()) or 1.0)
+
+    @staticmethod
+    def as_published(mean: np.ndarray, covariance: np.ndarray, count: int) -> "_Projection":
+        """Projective above the method's threshold on the signal-to-noise ratio, else affine."""
         total = np.trace(covariance) + mean @ mean
-        kept = variances.sum() + mean @ mean
+        kept = principal_axes(covariance, count)[0].sum() + mean @ mean
         clean = kept - count / len(mean) * total >= 10**1.5 * count * (total - kept)
-        if (clean or count == len(mean)) and mean @ mean > 0.01 * total:
-            powers, cone = principal_axes(covariance + np.outer(mean, mean), count)
-            cone *= powers > _NEGLIGIBLE**2 * total
-            return _Projection(np.zeros_like(mean), cone, mean @ cone, 0.0)
-        axes *= variances > _NEGLIGIBLE**2 * total
-        return _Projection(mean, axes[:, :-1], None, 3 * np.sqrt(variances.sum()) or 1.0)
+        if not clean or mean @ mean <= 0.01 * total:
+            return _Projection.affine(mean, covariance, count)
+        powers, axes = principal_axes(covariance + np.outer(mean, mean), count)
+        axes *= powers > _NEGLIGIBLE**2 * total
+        return _Projection(np.zeros_like(mean), axes, mean @ axes, 0.0)
 
     def project(self, tile: np.ndarray) -> np.ndarray:
         with one_blas_thread():
@@ -52,7 +58,7 @@ class _Projection:
     def lift(self, points: np.ndarray) -> np.ndarray:
         """(n, K) in units of the data's size; NaN for a pixel that has no place there."""
         if self.centre is None:
-            return np.column_stack([points / self.height, np.ones(len(points))])
+            return np.column_stack([points[:, :-1] / self.height, np.ones(len(points))])
         along = points @ (self.centre / np.linalg.norm(self.centre))
         return points / np.where(along > 0, along, np.nan)[:, None]
 
@@ -72,10 +78,12 @@ def vca(
     covariance: np.ndarray,
     count: int,
     seed: int,
-    runs: int = RUNS,
 ) -> np.ndarray:
-    """Endmembers (L, count): the largest simplex that ``runs`` seeded runs find in a cube."""
-    projection = _Projection.choose(mean, covariance, count)
+    """Endmembers (L, count): the largest simplex that several seeded runs find in a cube.
+
+    The projection is affine, like the model. The projective one inflates the noise of dark pixels.
+    """
+    projection = _Projection.affine(mean, covariance, count)
     points = cube.map_blocks(
         projection.project,
         chunks=(*cube.chunks[:2], (projection.axes.shape[1],)),
@@ -87,14 +95,14 @@ def vca(
         measure = partial(_extremes, projection=projection, directions=directions)
         return reduce_tiles("vca", measure, _farthest, points)
 
-    return _largest_simplex(projection, search, count, seed, runs)
+    return _largest_simplex(projection, search, count, seed, RUNS)
 
 
-def vca_of_pixels(spectra: np.ndarray, count: int, seed: int, runs: int = RUNS) -> np.ndarray:
-    """The same for (n, L) valid spectra in memory."""
-    mean = spectra.mean(axis=0, dtype=np.float64)
-    centred = spectra - mean
-    projection = _Projection.choose(mean, centred.T @ centred / len(spectra), count)
+def vca_of_pixels(spectra: np.ndarray, count: int, seed: int, *, published: bool) -> np.ndarray:
+    """The same for (n, L) valid spectra in memory, or one run of the method as ``published``."""
+    moments = Moments.of(spectra[None])
+    choose, runs = (_Projection.as_published, 1) if published else (_Projection.affine, RUNS)
+    projection = choose(moments.mean, moments.covariance, count)
     search = partial(_extremes, projection.project(spectra[None]), (0, 0), projection)
     return _largest_simplex(projection, search, count, seed, runs)
 
@@ -117,7 +125,7 @@ def _largest_simplex(
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         vertices[:, k] = search(directions).points
         lifted[:, k] = np.nan_to_num(projection.lift(vertices[:, k]))
-    sides = np.linalg.svd(vertices[:, 1:] - vertices[:, :1], compute_uv=False)
+    sides = np.linalg.svd((vertices[:, 1:] - vertices[:, :1])[..., :-1], compute_uv=False)
     volumes = np.log(np.maximum(sides, _NEGLIGIBLE * sides.max()) + 1e-300).sum(axis=1)
     # Runs often find one simplex in different orders: take the first, whatever the rounding.
     best = np.argmax(volumes >= volumes.max() - 1e-4)

@@ -15,12 +15,14 @@ from .sampling import Pixels
 from .subspace import noise_variance, principal_axes
 from .survey import Moments
 
-GAMMA_RANGE = (0.1, 100.0)
+GAMMA_RANGE = (0.2, 100.0)
 """Below it dM takes up the residual so fully that the iterations hardly move A."""
 QUIETEST = 1e-6
 """Noise and variability count as at least this share of the signal's power (60 dB)."""
-HIDDEN_VARIABILITY = 5.0
+HIDDEN_VARIABILITY = 3.0
 """Variability along an endmember axis is at most this many times the strongest seen beside them."""
+UNCONSTRAINED_SHARE = 0.6
+"""The constraints on A remove part of its error, which leaves about this much to smoothing."""
 _FITTED_PIXELS = 4096
 
 
@@ -36,7 +38,7 @@ class Evidence:
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        return np.asarray(self.moments.scatter) / self.moments.count
+        return self.moments.covariance
 
     @cached_property
     def floor(self) -> float:
@@ -86,7 +88,9 @@ class Evidence:
             for first, second in lags
         )
         nugget = np.clip(3 * one - 3 * two + three, np.minimum(self.noise, one), one)
-        most = self.noise + HIDDEN_VARIABILITY * max(nugget[-1] - self.noise, 0)
+        alike = 1 - one[:-1].sum() / (rows[:-1].var(axis=1).sum() + self.floor)
+        hidden = HIDDEN_VARIABILITY * np.clip(2 * alike - 0.6, 0, 1) ** 2
+        most = self.noise + hidden * max(nugget[-1] - self.noise, 0)
         errors = np.minimum(nugget[:-1], most if len(squares) < len(axes) else 0)
         return squares, errors / squares, np.maximum(one[:-1] - errors, 0.03 * one[:-1]) / squares
 
@@ -115,7 +119,7 @@ def auto_alpha(evidence: Evidence, gamma: float) -> float:
     trials = np.geomspace(1e-6 * squares.min(), 2 * squares.max(), 200)
     passed = squares / (squares + 2 * trials[:, None, None] * laplacian)
     risks = ((1 - passed) ** 2 * 4 * steps / laplacian + passed**2 * errors).sum(axis=(1, 2))
-    return evidence.stiffness(gamma) * _lowest(trials, risks)
+    return UNCONSTRAINED_SHARE * evidence.stiffness(gamma) * _lowest(trials, risks)
 
 
 def _lowest(trials: np.ndarray, risks: np.ndarray) -> float:
