@@ -113,7 +113,7 @@ def _check_bands(job: Job, bands: int) -> None:
     wanted = (job.options.n_endmembers or 2) if labels is None else len(labels)
     if wanted > bands:
         raise InputError(
-            f"{wanted} endmembers are more than the cube's {bands} usable band{'s' * (bands != 1)}. "
+            f"{wanted} endmembers need as many bands, and the cube has {bands} usable ones. "
             "Ask for fewer endmembers, or check which axis holds the bands (dims= / --dims)."
         )
 

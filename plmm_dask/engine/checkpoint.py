@@ -24,7 +24,7 @@ from .._version import __version__
 from ..errors import ExistsError, InputError, StorageError
 from ..storage import StorageOptions, Target, describe, open_store
 from ..storage.opening import top_names
-from .reduce import reduce_tiles, unique
+from .reduce import reduce_tiles, tile_of, unique
 
 FORMAT_VERSION = 1
 EVERY_ITERATIONS = 10
@@ -105,7 +105,7 @@ class Checkpoint:
             self._store,
             name=name,
             shape=A.shape,
-            chunks=A.chunksize,  # the tiles, so each chunk has one writer
+            chunks=(*tile_of(A), A.shape[2]),  # the tiles, so each chunk has one writer
             dtype=A.dtype,
             fill_value=_ABSENT,
             compressors=BloscCodec(cname="lz4", shuffle="shuffle"),

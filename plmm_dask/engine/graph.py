@@ -11,12 +11,11 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.highlevelgraph import HighLevelGraph
 
 from ..kernels.model import Model
 from ..kernels.sweep import fcls_pixels
 from . import halo
-from .reduce import OBJECTS, corner, map_tiles, tile_starts, tree, unique
+from .reduce import corner, map_tiles, object_array, tile_starts, tree, unique
 
 
 @dataclass(frozen=True)
@@ -103,5 +102,4 @@ def _with_neighbours(
         )
         for i, j in np.ndindex(rows, columns)
     }
-    graph = HighLevelGraph.from_collections(name, tasks, dependencies=[own, rims])
-    return da.Array(graph, name, chunks=((1,) * rows, (1,) * columns, (1,)), meta=OBJECTS)
+    return object_array(name, tasks, (rows, columns), own, rims)

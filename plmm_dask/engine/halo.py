@@ -7,6 +7,7 @@ updates them once the neighbours' strips are in. The finished strips overlay the
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from ..kernels.model import Model, Sums, add_sums
 from ..kernels.sweep import sweep
 
 # Top, bottom, left and right: the outermost pixels of a framed tile, and the frame beyond them.
-_INSIDE = (np.s_[1, 1:-1], np.s_[-2, 1:-1], np.s_[1:-1, 1], np.s_[1:-1, -2])
-_BEYOND = (np.s_[0, 1:-1], np.s_[-1, 1:-1], np.s_[1:-1, 0], np.s_[1:-1, -1])
+_INSIDE: tuple[Any, ...] = (np.s_[1, 1:-1], np.s_[-2, 1:-1], np.s_[1:-1, 1], np.s_[1:-1, -2])
+_BEYOND: tuple[Any, ...] = (np.s_[0, 1:-1], np.s_[-1, 1:-1], np.s_[1:-1, 0], np.s_[1:-1, -1])
 SIDES = ((-1, 0), (1, 0), (0, -1), (0, 1))
 """The step to the neighbouring tile on each side."""
 

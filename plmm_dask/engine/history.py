@@ -53,7 +53,8 @@ def _adopt(client: Client, futures: dict[Any, Any]) -> dict[Any, Any]:
     for index, future in futures.items():
         for worker in holders.get(future.key, ())[:1]:
             by_worker.setdefault(worker, []).append(index)
-    name, adopted = unique("adopt"), {}
+    name = unique("adopt")
+    adopted: dict[Any, Any] = {}
     for worker, indices in by_worker.items():
         # Wrapped, or Dask would take the keys for dependencies.
         getters = [partial(_local_data, futures[index].key) for index in indices]
@@ -68,7 +69,7 @@ def _call(getter: partial[Any]) -> Any:
     return getter()
 
 
-def _local_data(key: Any) -> np.ndarray | None:
+def _local_data(key: Any) -> object:
     return get_worker().data.get(key)
 
 

@@ -29,6 +29,17 @@ def map_tiles(stage: str, function: Callable[..., Any], *arrays: da.Array) -> da
     return da.map_blocks(function, *arrays, name=unique(stage), chunks=(1, 1, 1), meta=OBJECTS)
 
 
+def object_array(name: str, tasks: dict[Any, Any], grid: tuple[int, int], *inputs: Any) -> da.Array:
+    """The array of objects that ``tasks`` make from the blocks of ``inputs``."""
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=inputs)
+    return da.Array(graph, name, chunks=((1,) * grid[0], (1,) * grid[1], (1,)), meta=OBJECTS)
+
+
+def tile_of(cube: da.Array) -> tuple[int, int]:
+    """The rows and columns of the largest tile."""
+    return int(cube.chunksize[0]), int(cube.chunksize[1])
+
+
 def tile_starts(cube: da.Array) -> tuple[np.ndarray, ...]:
     """The rows, and the columns, at which tiles start."""
     return tuple(np.cumsum((0, *sizes[:-1])) for sizes in cube.chunks[:2])
@@ -49,8 +60,7 @@ def tree(parts: da.Array, combine: Callable[[Sequence[Any]], Any]) -> da.Array:
         keys = [(name, i, 0, 0) for i in range(len(groups))]
         tasks.update({key: (combine, group) for key, group in zip(keys, groups, strict=True)})
         if len(keys) == 1:
-            graph = HighLevelGraph.from_collections(name, tasks, dependencies=[parts])
-            return da.Array(graph, name, chunks=((1,), (1,), (1,)), meta=OBJECTS)
+            return object_array(name, tasks, (1, 1), parts)
 
 
 def fetch(block: da.Array) -> Any:

@@ -20,6 +20,7 @@ from ..storage.regroup import regroup
 from ..tiling import TILE_BYTES, choose_tile
 from .cluster import Resources, active_client
 from .graph import like_tiles
+from .reduce import tile_of
 
 RESIDENT_SHARE = 0.35
 """The share of the memory that a resident cube may take. Workers start to spill at 0.6."""
@@ -47,7 +48,7 @@ class Residence:
 
 def plan_tile(cube: da.Array, resources: Resources) -> tuple[int, int]:
     """The cube's own chunks if they make good tiles; else tiles that suit memory and threads."""
-    rows, columns, _ = cube.chunksize
+    rows, columns = tile_of(cube)
     size = rows * columns * cube.shape[2] * cube.itemsize
     share = max(SMALL_TILE, math.ceil(cube.nbytes / resources.threads))
     if SMALL_TILE <= size <= min(2 * TILE_BYTES, resources.thread_memory // 8, 1.5 * share):

@@ -8,7 +8,7 @@ import numpy as np
 
 
 class Admm(NamedTuple):
-    """Settings of the ADMM solvers. ``unit`` is the data value that counts as a reflectance of 1."""
+    """The ADMM settings. ``unit`` is the data value that counts as a reflectance of 1."""
 
     tau_incr: float
     tau_decr: float

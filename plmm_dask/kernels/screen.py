@@ -67,7 +67,8 @@ def _band_ranges(
 def valid_pixels(Y: np.ndarray) -> tuple[np.ndarray, float, float]:
     """Which spectra of ``Y`` (n, L) are finite and not flat; their least and greatest value."""
     valid = np.empty(len(Y), bool)
-    return valid, *_valid_pixels(_wide(Y), Y.shape[1] < _FEW_BANDS, valid)
+    low, high = _valid_pixels(_wide(Y), Y.shape[1] < _FEW_BANDS, valid)
+    return valid, low, high
 
 
 @kernel
@@ -87,8 +88,9 @@ def checksum(tile: np.ndarray, corner: tuple[int, int]) -> int:
     weights = _mix(np.arange(1, words.shape[2] + 1, dtype=np.uint64)) | np.uint64(1)
     spectra = np.empty(tile.shape[:2], np.uint64)
     _weigh(words, weights, spectra)
-    rows, columns = np.indices(spectra.shape, np.uint64, sparse=True)
-    places = ((rows + np.uint64(corner[0])) << np.uint64(32)) + columns + np.uint64(corner[1])
+    rows = np.arange(corner[0], corner[0] + tile.shape[0], dtype=np.uint64)
+    columns = np.arange(corner[1], corner[1] + tile.shape[1], dtype=np.uint64)
+    places = (rows[:, None] << np.uint64(32)) + columns
     return int(_mix(spectra ^ _mix(places)).sum())
 
 

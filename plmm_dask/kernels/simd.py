@@ -10,15 +10,18 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 BYTES = 64
 LANES = BYTES // 8
 """Lanes of a float64 vector."""
 
 _INT32 = ir.IntType(32)
+
+# Callers leave out the first argument, Numba's typing context, which a type checker cannot know.
+intrinsic: Callable[..., Any] = extending.intrinsic
 
 
 class Vector(types.Type):

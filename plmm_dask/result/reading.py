@@ -50,7 +50,7 @@ def open_result(
     texts = [name for name in arrays.indexes if arrays[name].dtype.kind in "OT"]
     arrays = arrays.assign_coords({name: arrays[name].values.tolist() for name in texts})
 
-    inputs = (place,) if record.source is None else (place, record.source)
+    inputs = tuple(filter(None, (place, record.source)))
     if cube is not None:
         named = isinstance(cube, str) or hasattr(cube, "__fspath__")
         options = record.source_options if named else {}
@@ -71,32 +71,37 @@ def open_result(
     return Result(Contents(arrays, record, find_cube, inputs))
 
 
-def _open_group(source: Target, storage_options: StorageOptions) -> xr.Dataset:
-    place, path = describe(source), local_path(source)
-    if (path is not None and not path.exists()) or is_empty(source, storage_options):
-        raise NotFoundError(f"There is no result at {place}. Check the path.")
-    foreign = InputError(
-        f"{place} is not a result. Give a store that result.save() or plmm unmix wrote."
-    )
-    if path is not None and path.is_file() and path.suffix != ".zip":
-        raise foreign
-    store = open_store(source, storage_options=storage_options)
-    require_finished(store, source)
+def is_result(source: Target, storage_options: StorageOptions) -> bool:
+    """Whether a place holds a finished result, of any format version."""
+    return _format_version(source, storage_options) is not None
+
+
+def _format_version(source: Target, storage_options: StorageOptions) -> Any:
+    path = local_path(source)
+    if path is not None and not path.is_dir() and path.suffix != ".zip":
+        return None
     try:
-        attrs = zarr.open_group(store, mode="r").attrs
-    except PLMMError:
-        raise
-    except (FileNotFoundError, ValueError) as error:
-        raise foreign from error
-    if VERSION_KEY not in attrs:
-        raise foreign
-    if attrs[VERSION_KEY] != FORMAT_VERSION:
+        store = open_store(source, storage_options=storage_options)
+        return zarr.open_group(store, mode="r").attrs.get(VERSION_KEY)
+    except (FileNotFoundError, ValueError):
+        return None
+
+
+def _open_group(source: Target, storage_options: StorageOptions) -> xr.Dataset:
+    place, version = describe(source), _format_version(source, storage_options)
+    if version == FORMAT_VERSION:
+        arrays: xr.Dataset = xr.open_zarr(open_store(source, storage_options=storage_options))
+        return arrays
+    if version is not None:
         raise InputError(
-            f"{place} has format version {attrs[VERSION_KEY]}, and plmm-dask {__version__} reads "
+            f"{place} has format version {version}, and plmm-dask {__version__} reads "
             f"version {FORMAT_VERSION}. Upgrade plmm-dask."
         )
-    arrays: xr.Dataset = xr.open_zarr(store)
-    return arrays
+    if is_empty(source, storage_options):
+        raise NotFoundError(f"There is no result at {place}. Check the path.")
+    if (path := local_path(source)) is None or path.is_dir():
+        require_finished(open_store(source, storage_options=storage_options), source)
+    raise InputError(f"{place} is not a result. Give a store that Result.save or plmm unmix wrote.")
 
 
 def _reopened(record: Record, place: str, storage_options: StorageOptions) -> xr.DataArray:

@@ -38,7 +38,7 @@ def write_result(
     with new_store(
         target, overwrite=overwrite, storage_options=storage_options, inputs=inputs
     ) as store:
-        dataset.to_zarr(store, mode="w", consolidated=False, write_empty_chunks=True)  # type: ignore[call-overload]
+        dataset.to_zarr(store, mode="w", consolidated=False, write_empty_chunks=True)
 
 
 def _storable(variable: xr.Variable, tile: dict[str, int]) -> xr.Variable:

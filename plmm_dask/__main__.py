@@ -1,0 +1,8 @@
+"""``python -m plmm_dask`` is the ``plmm`` command."""
+
+import sys
+
+from .cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,83 @@
+"""``plmm info``: a result's summary, or a cube's facts and what a run would leave out."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from dask.utils import format_bytes
+
+from ..engine.reduce import reduce_tiles
+from ..errors import InputError
+from ..io.cube import open_cube
+from ..io.georef import georeferencing
+from ..io.origin import origin
+from ..preparation import prepare
+from ..progress import Progress
+from ..result import open_result
+from ..result.reading import is_result
+from ..screening import listed
+from ..spectra import given_spectra
+from .shared import cluster, open_options
+
+Fact = tuple[str, str]
+
+
+def info(args: Namespace) -> None:
+    try:
+        cube = open_cube(args.input, **open_options(args))
+    except InputError:
+        if not is_result(args.input, args.storage_options):
+            raise
+        print(open_result(args.input, storage_options=args.storage_options))
+        return
+    _show(_described(cube))
+    if args.no_scan:
+        _show(_dropped(origin(cube).dropped))
+        return
+    with cluster(args):
+        _show(_scanned(cube))
+
+
+def _show(facts: Iterator[Fact]) -> None:
+    for name, text in facts:
+        print(f"{name:12} {text}", flush=True)
+
+
+def _described(cube: xr.DataArray) -> Iterator[Fact]:
+    source, (rows, columns, bands) = origin(cube), cube.shape
+    yield "source", f"{source.location} ({source.format})"
+    bands += sum(map(len, source.dropped.values()))
+    yield "shape", f"{rows} rows x {columns} columns x {bands} bands"
+    yield "size", f"{format_bytes(cube.nbytes)} as {cube.dtype}"
+    if source.stored_chunks:
+        yield "chunks", " x ".join(map(str, source.stored_chunks))
+    span = cube.coords.get("wavelength")
+    yield "wavelengths", "unknown" if span is None else f"{span.min():.1f} to {span.max():.1f} nm"
+    crs, transform = georeferencing(cube)
+    yield "CRS", crs.split('"')[1] if crs and '"' in crs else crs or "none"
+    if transform:
+        yield "transform", ", ".join(f"{value:.10g}" for value in transform)
+    yield from (("note", note) for note in source.notes)
+
+
+def _dropped(dropped: dict[str, list]) -> Iterator[Fact]:
+    for reason, bands in dropped.items():
+        yield "dropped", f"{len(bands)} band{'s' * (len(bands) != 1)}, {reason}: {listed(bands)}"
+
+
+def _scanned(cube: xr.DataArray) -> Iterator[Fact]:
+    scene, tiles = prepare(cube, given_spectra(cube, {}, None), None, Progress(False))
+    screening, pixels = scene.screening, cube.sizes["y"] * cube.sizes["x"]
+    valid: int = reduce_tiles("count", _count_valid, np.sum, tiles)
+    yield from _dropped(scene.dropped)
+    yield "usable", f"{len(screening.keep)} bands, {valid:,} of {pixels:,} pixels"
+    low, high = screening.census.low[screening.keep], screening.census.high[screening.keep]
+    yield "values", f"{low.min():.4g} to {high.max():.4g}"
+    notes, warnings = screening.remarks(cube["band"].values, pixels, valid)
+    yield from (("note", note) for note in notes)
+    yield from (("warning", warning) for warning in warnings)
+
+
+def _count_valid(tile: np.ndarray, corner: tuple[int, int]) -> int:
+    return int(np.count_nonzero(~np.isnan(tile[..., 0])))

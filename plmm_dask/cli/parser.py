@@ -1,0 +1,200 @@
+"""The command's arguments. ``run`` names the module and the function of each subcommand."""
+
+import argparse
+import json
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .._version import __version__
+from ..options import PENALTY_NAMES, SOLVERS, AdmmSettings
+
+OPEN_OPTIONS = ("variable", "dims", "nodata", "mask", "exclude", "exclude_bands")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # A new flag must not break a script that shortened an old one.
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        if message.startswith("unrecognized arguments"):  # their values may be secrets
+            flags = [word.partition("=")[0] for word in message.split() if word.startswith("-")]
+            message = f"unknown option {', '.join(flags)}" if flags else "too many arguments"
+        self.exit(2, f"plmm: error: {message}. See `{self.prog} --help`.\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of ``plmm`` and its subcommands."""
+    parser = _Parser(prog="plmm", description="Hyperspectral unmixing with spectral variability.")
+    parser.add_argument("--version", action="version", version=f"plmm-dask {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(run: str, summary: str, *groups: Any, **positionals: str) -> Any:
+        name = run.rpartition(".")[2]
+        sub = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        sub.set_defaults(run=run)
+        for key, text in positionals.items():
+            sub.add_argument(key, metavar=key.upper(), help=text)
+        for add_group in groups:
+            add_group(sub)
+        return sub
+
+    cube, result = "a cube: a file, a Zarr store or a URL", "a store that `plmm unmix` wrote"
+    store = "the Zarr store to write: a path or a URL"
+    groups: tuple[Any, ...] = (_model, _solver, _library, _reading, _storage, _cluster, _overwrite)
+    sub = command("unmixing.unmix", "unmix a cube", *groups, input=cube, output=store)
+    sub.add_argument("--save-variability", action="store_true", help="also write the full dM")
+    sub.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+    summary = "describe a result, or a cube and what a run would drop"
+    sub = command("info.info", summary, _reading, _storage, _cluster, input="a cube or a result")
+    sub.add_argument("--no-scan", action="store_true", help="read the metadata only")
+
+    sub = command("unmixing.demo", "unmix a synthetic scene on a local cluster")
+    sub.add_argument(
+        "folder",
+        metavar="FOLDER",
+        nargs="?",
+        help="for the scene, the result and the report (default: a new temporary folder)",
+    )
+    sub.add_argument("--size", type=int, default=192, help="rows and columns (default: 192)")
+    sub.add_argument("-k", "--endmembers", type=int, default=4, metavar="K", help="(default: 4)")
+    sub.add_argument("--workers", type=int, default=2, metavar="N", help="(default: 2)")
+    sub.add_argument("--seed", type=int, default=0, help="(default: 0)")
+    _overwrite(sub)
+
+    groups = (_tile, _reading, _storage, _cluster, _overwrite)
+    command("files.convert", "rewrite a cube as well-tiled Zarr", *groups, input=cube, output=store)
+
+    target = "a folder, or a file whose ending picks the format"
+    summary = "write maps for a GIS, and endmembers as a library"
+    sub = command(
+        "files.export", summary, _storage, _cluster, _overwrite, result=result, target=target
+    )
+    sub.add_argument("--format", nargs="+", help="any of geotiff, envi, csv and sli")
+    sub.add_argument(
+        "--layers", nargs="+", help="any of abundances, variability_energy, rmse and brightness"
+    )
+
+    summary, page = "write a page of pictures and settings", "the HTML file to write"
+    sub = command(
+        "files.report", summary, _storage, _cluster, _overwrite, result=result, output=page
+    )
+    sub.add_argument("--cube", help="the cube that was unmixed, if it has moved")
+
+    summary = "name endmembers by their nearest library spectra"
+    library = "an ENVI .sli or a CSV file"
+    sub = command("files.identify", summary, _library, _storage, result=result, library=library)
+    sub.add_argument("--count", type=int, default=3, help="spectra to list for each (default: 3)")
+    return parser
+
+
+def _model(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("model").add_argument
+    add(
+        "-k",
+        "--endmembers",
+        "--n-endmembers",
+        type=int,
+        metavar="K",
+        help="the number of endmembers (default: that of --init, or else estimated)",
+    )
+    add("--init", default="auto", help="auto (default), vca, sisal, or a spectral library")
+    for name, text in {
+        "alpha": "spatial smoothness",
+        "beta": "the endmember penalty",
+        "gamma": "the variability's energy",
+    }.items():
+        add(f"--{name}", type=_weight, default="auto", help=f"weight of {text} (default: auto)")
+    add("--sparsity", type=_weight, default=0.0, help="group-sparse weight, or auto (default: 0)")
+    penalties = [name or "none" for name in PENALTY_NAMES]
+    add("--endmember-penalty", choices=penalties, default="reference", help="(default: reference)")
+    add("--reference", metavar="LIBRARY", help="spectra to stay near (default: the start)")
+    add("--fix-endmembers", action="store_true", help="keep the endmembers at the start")
+    add("--normalize", choices=["brightness"], help="give each pixel a free scale")
+    add("--seed", type=int, default=0, help="seeds the start (default: 0)")
+
+
+def _solver(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("solver")
+    add = group.add_argument
+    add("--solver", choices=SOLVERS, default="fast", help="(default: fast)")
+    names = ", ".join(field.name for field in fields(AdmmSettings))
+    add("--admm", type=_setting, action="append", metavar="NAME=VALUE", help=f"one of {names}")
+    add("--max-iter", type=int, default=100, metavar="N", help="(default: 100)")
+    add("--tol", type=float, default=1e-3, help="relative change of J to stop at (default: 0.001)")
+    _tile(group)
+    add("--checkpoint", metavar="STORE", help="a store from which the same command resumes")
+    add("--checkpoint-every", type=int, metavar="N", help="iterations between checkpoints")
+
+
+def _tile(parser: Any) -> None:
+    parser.add_argument("--tile", type=int, nargs=2, metavar=("ROWS", "COLUMNS"), help="tile size")
+
+
+def _library(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("spectral libraries").add_argument
+    add("--names", nargs="+", metavar="NAME", help="the spectra to take")
+    add("--library-scale", type=float, metavar="FACTOR", help="multiply the spectra by this")
+    add("--library-layout", choices=["rows", "columns"], help="how a table holds its spectra")
+    add("--library-average", action="store_true", help="average spectra of the same name")
+
+
+def _reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the cube").add_argument
+    add("--variable", metavar="NAME", help="the array to use, where the file has several")
+    add("--dims", help="the order of its axes, such as band,y,x")
+    add("--nodata", type=float, action="append", metavar="VALUE", help="a fill value; repeatable")
+    add("--mask", metavar="FILE", help="a raster that is non-zero at the pixels to leave out")
+    add("--exclude", metavar="RANGES", help="wavelengths to drop, such as 1340-1445,1790-1955")
+    add("--exclude-bands", metavar="BANDS", help="bands to drop, such as 0-3,107")
+
+
+def _storage(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--storage-options",
+        type=_json_object,
+        metavar="JSON",
+        help="fsspec options for URLs; @FILE reads them from a file",
+    )
+
+
+def _cluster(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("cluster (default: threads in this process)")
+    either = group.add_mutually_exclusive_group()
+    either.add_argument("--workers", type=int, metavar="N", help="start N worker processes")
+    either.add_argument("--scheduler", metavar="ADDRESS", help="join a running cluster")
+    group.add_argument("--memory-limit", metavar="SIZE", help="for each of --workers, such as 2GB")
+
+
+def _overwrite(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--overwrite", action="store_true", help="replace existing output")
+
+
+def _weight(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
+
+
+def _setting(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.replace("-", "_"), int(value) if value.isdigit() else float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write NAME=NUMBER, not {text!r}") from None
+
+
+def _json_object(text: str) -> dict[str, Any]:
+    """The text may hold secrets, so no message repeats it."""
+    try:
+        options = json.loads(Path(text[1:]).read_bytes() if text.startswith("@") else text)
+    except OSError as error:
+        raise argparse.ArgumentTypeError(f"the file cannot be read ({error.strerror})") from None
+    except ValueError:
+        options = None
+    if not isinstance(options, dict):
+        raise argparse.ArgumentTypeError("""give a JSON object, such as '{"anon": true}'""")
+    return options

@@ -1,0 +1,90 @@
+"""``plmm unmix`` and ``plmm demo``."""
+
+import sys
+import tempfile
+from argparse import Namespace
+from importlib.util import find_spec
+from pathlib import Path
+
+from .. import api, metrics, synthetic
+from ..errors import ExistsError, InputError
+from ..io.convert import convert
+from ..io.cube import open_cube
+from ..io.origin import origin
+from ..options import STARTS, count, whole_number
+from ..storage import check_writable, describe
+from .shared import cluster, library, open_options
+
+
+def unmix(args: Namespace) -> None:
+    """Everything that can be refused without reading the cube is refused first."""
+    cube = open_cube(args.input, **open_options(args))
+    paths = {"init": None if args.init in STARTS else args.init, "reference": args.reference}
+    given = {role: library(path, args) for role, path in paths.items() if path is not None}
+    if not given and (args.names or args.library_scale or args.library_layout):
+        raise InputError(
+            "--names and --library-* need a library. Give it as --init or --reference."
+        )
+    inputs = [*origin(cube).inputs, *([args.checkpoint] if args.checkpoint else [])]
+    saving = {"overwrite": args.overwrite, "storage_options": args.storage_options}
+    check_writable(args.output, inputs=inputs, **saving)
+    with cluster(args):
+        result = api.unmix(
+            cube,
+            args.endmembers,
+            init=given.get("init", args.init),
+            alpha=args.alpha,
+            beta=args.beta,
+            gamma=args.gamma,
+            sparsity=args.sparsity,
+            endmember_penalty=None if args.endmember_penalty == "none" else args.endmember_penalty,
+            reference=given.get("reference"),
+            fix_endmembers=args.fix_endmembers,
+            normalize=args.normalize,
+            solver=args.solver,
+            admm=dict(args.admm) if args.admm else None,
+            max_iter=args.max_iter,
+            tol=args.tol,
+            tile=args.tile,
+            seed=args.seed,
+            checkpoint=args.checkpoint,
+            checkpoint_every=args.checkpoint_every,
+            progress=not args.quiet,
+            storage_options=args.storage_options,
+        )
+        result.save(args.output, variability=args.save_variability, **saving)
+    if not args.quiet:
+        print(f"Saved {describe(args.output)}")
+
+
+def demo(args: Namespace) -> None:
+    """Write a synthetic scene as Zarr, unmix it on a local cluster, and compare with the truth."""
+    size, K = whole_number("--size", args.size, 8), count(args.endmembers)
+    tile = min(256, -(-size // 2))
+    truth = synthetic.scene((size, size), n_endmembers=K, seed=args.seed, chunks=tile)
+    folder = Path(args.folder or tempfile.mkdtemp(prefix="plmm-demo-")).absolute()
+    scene, saved, page = (folder / name for name in ("scene.zarr", "result.zarr", "report.html"))
+    for path in (scene, saved, page):
+        if path.exists() and not args.overwrite:
+            raise ExistsError(f"{path} exists. Give another folder, or add --overwrite.")
+    print(
+        f"A synthetic scene of {size} x {size} pixels, {truth.sizes['band']} bands and {K} "
+        f"endmembers, on {args.workers} local workers.\nThe first run compiles the kernels, which "
+        "takes about half a minute.",
+        file=sys.stderr,
+    )
+    with cluster(args):
+        convert(truth["cube"], scene, tile=(tile, tile), overwrite=args.overwrite)
+        result = api.unmix(scene, K, tile=(tile, tile), seed=args.seed, progress=True)
+        result.save(saved, overwrite=args.overwrite)
+        errors = metrics.evaluate(result, truth)
+        print("\nErrors against the truth")
+        print(f"  aSAM      {errors['asam']:9.3f}   mean angle of the endmembers, in degrees")
+        print(f"  GMSE(A)   {errors['gmse_abundances']:9.2e}   abundances")
+        print(f"  GMSE(dM)  {errors['gmse_variability']:9.2e}   variability")
+        print(f"  RE        {errors['reconstruction_error']:9.2e}   reconstruction")
+        print(f"\nResult: {saved}")
+        if find_spec("matplotlib") is None:
+            print('A report needs matplotlib: pip install "plmm-dask[plot]"')
+        else:
+            print(f"Report: {result.report(page, overwrite=args.overwrite)}")
