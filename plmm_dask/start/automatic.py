@@ -17,6 +17,8 @@ from .vertices import extreme_groups, lift_height, lifted, pure_pixels, shares
 
 SHARP = 0.015
 """Facets blurred by less than this, in units of abundance, are trusted without further tests."""
+QUIET = 0.01
+"""Noise below this share of the weakest axis of the mixtures is not worth averaging away."""
 PATCHY = 0.12
 """Above this correlation between neighbours, what the model misses is not independent noise."""
 LEAST_PURITY = 0.85
@@ -55,7 +57,9 @@ def automatic_endmembers(
     near = points if screened.patches is sample else _project(screened.patches, axes)
     pairs = screened.patches.pairs(1)
     stride = -(-len(near) // _FITTED_PIXELS)
-    pool = np.vstack([_denoise(near, pairs, count)[::stride], rare @ axes])
+    quiet = len(powers) > count and powers[count] < QUIET**2 * powers[count - 1]
+    calm = near if quiet else _denoise(near, pairs, count)
+    pool = np.vstack([calm[::stride], rare @ axes], dtype=points.dtype)
     group = max(1, min(size // min(stride, 2), len(pool) // (4 * count)))
 
     corners = _corners(pool, count, group, free_brightness)
@@ -90,7 +94,8 @@ def _describe(averaged: int, count: int) -> str:
 
 
 def _project(pixels: Pixels, axes: np.ndarray) -> np.ndarray:
-    return (pixels.spectra @ axes.astype(pixels.spectra.dtype)).astype(np.float64)
+    """In the cube's precision, for which FCLS is compiled in any case."""
+    return pixels.spectra @ axes.astype(pixels.spectra.dtype)
 
 
 def _misfit_coherence(points: np.ndarray, pairs: np.ndarray, fit: _Fit) -> float:
@@ -98,7 +103,8 @@ def _misfit_coherence(points: np.ndarray, pairs: np.ndarray, fit: _Fit) -> float
     beside = np.linalg.svd(fit.vertices)[2][len(fit.vertices) :]
     if not beside.size or not pairs.size:
         return 0.0
-    misfit = points @ (principal_axes(beside @ (points.T @ points) @ beside.T, 1)[1].T @ beside)[0]
+    rest = points @ beside.T
+    misfit = rest @ principal_axes(rest.T @ rest, 1)[1][:, 0]
     first, second = misfit[pairs]
     return float(1 - np.mean((first - second) ** 2) / (2 * misfit.var() or 1))
 
@@ -110,7 +116,7 @@ def _denoise(points: np.ndarray, pairs: np.ndarray, count: int) -> np.ndarray:
     """
     if not pairs.size:
         return points
-    leading = np.ascontiguousarray(points[:, : count + 1].T)
+    leading = np.ascontiguousarray(points[:, : count + 1].T, np.float64)
     steps = sum((row[pairs[0]] - row[pairs[1]]) ** 2 for row in leading)
     between_strangers = 2 * leading.var(axis=1).sum()
     if np.median(steps) > 0.4 * between_strangers:
@@ -141,6 +147,7 @@ def _corners(points: np.ndarray, count: int, size: int, free_brightness: bool) -
 
 def _power(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
     """The points' mean outer product, in which even the rarest corner has a say."""
+    points = points.astype(np.float64)
     return points.T @ points / len(points) + _VERTEX_WEIGHT * corners.T @ corners
 
 
@@ -148,9 +155,14 @@ def _misfit(points: np.ndarray, corners: np.ndarray) -> float:
     """The deviation along the strongest axis that K spectra cannot explain.
 
     Errors along the axes that they do span cannot be seen, and are taken to be as large.
+    With as many endmembers as bands, only the axis out of the simplex's plane is left.
     """
     powers = np.linalg.eigvalsh(_power(points, corners))[::-1]
-    return float(np.sqrt(powers[len(corners) :].max(initial=1e-12 * powers[0])))
+    if len(powers) > len(corners):
+        left = powers[len(corners)]
+    else:
+        left = np.linalg.eigvalsh(np.cov(points.T, bias=True))[0]
+    return float(np.sqrt(max(left, 1e-12 * powers[0])))
 
 
 def _fit(points: np.ndarray, corners: np.ndarray, free_brightness: bool) -> _Fit | None:
@@ -203,7 +215,7 @@ def _is_credible(fit: _Fit, axes: np.ndarray, size: int, misfit_coherence: float
     # What the model misses forms patches on the ground, as in most real scenes. That shapes the
     # outline of the pixels too, so go by it only if every corner is plainly, and mildly, cut off.
     reach = np.sort(fit.abundances, axis=1)[:, -size:].mean(axis=1)
-    return bool(0.7 < reach.min() and reach.max() < 0.92)
+    return bool(reach.min() > 0.7 and reach.max() < 0.92)
 
 
 def _settle(fit: _Fit, pool: np.ndarray, points: np.ndarray, size: int) -> tuple[np.ndarray, int]:
@@ -215,7 +227,7 @@ def _settle(fit: _Fit, pool: np.ndarray, points: np.ndarray, size: int) -> tuple
         pure = abundance > 1 - 1.5 * spread
         if pure.sum() >= size and abundance[pure].mean() > 1 - min(0.75 * spread, 0.02):
             # Their brightness may differ from the scene's mean by chance, so keep the fitted one.
-            mean = pool[pure].mean(axis=0)
+            mean = pool[pure].mean(axis=0, dtype=np.float64)
             vertices[k] = (
                 mean / np.linalg.lstsq(fit.vertices.T, mean)[0].sum() if fit.cone else mean
             )

@@ -23,6 +23,11 @@ def pixel_scale(tile: np.ndarray, parameters: np.ndarray) -> np.ndarray:
     return np.where(scale == 0, 1, scale)
 
 
+def normalised(tile: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    """``tile`` (..., L) in working units."""
+    return tile / pixel_scale(tile, parameters)[..., None]
+
+
 def unit_length(endmembers: np.ndarray) -> np.ndarray:
     """(L, K) spectra in working units. An all-zero spectrum stays as it is."""
     lengths = np.linalg.norm(endmembers, axis=0)

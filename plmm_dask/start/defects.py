@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .moments import Moments
 from .sampling import Pixels
 from .subspace import principal_axes
-from .survey import Moments, Survey
+from .survey import Survey
 
 SUSPECT_SHARE = 0.02
 """At most this share of a sample is examined, the farthest first."""

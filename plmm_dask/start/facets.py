@@ -1,8 +1,8 @@
 """The smallest simplex around noisy points, found from its facets rather than its corners.
 
-Scenes without pure pixels still have pixels that lack one material, and those lie on a facet. Points
-are given by their coordinates (K, n) on the vertices of a first guess, and every step is a (K, K)
-change of those coordinates whose columns sum to one.
+Scenes without pure pixels still have pixels that lack one material, and those lie on a facet.
+Points are given by their coordinates (K, n) on the vertices of a first guess, and every step is a
+(K, K) change of those coordinates whose columns sum to one.
 """
 
 from functools import cache

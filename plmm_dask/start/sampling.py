@@ -25,7 +25,13 @@ class Pixels:
         """All the parts' pixels, in the scene's row-major order."""
         positions = np.concatenate([part.positions for part in parts])
         order = np.lexsort(positions.T[::-1])
-        return Pixels(np.concatenate([part.spectra for part in parts])[order], positions[order])
+        places = np.split(
+            np.argsort(order), np.cumsum([len(part) for part in parts[:-1]], dtype=int)
+        )
+        spectra = np.empty((len(order), parts[0].spectra.shape[1]), parts[0].spectra.dtype)
+        for part, place in zip(parts, places, strict=True):
+            spectra[place] = part.spectra
+        return Pixels(spectra, positions[order])
 
     def pairs(self, lag: int) -> np.ndarray:
         """Indices (2, pairs) of the pixels that lie ``lag`` apart along a row or a column."""
@@ -57,21 +63,25 @@ class Design:
         rows = min(shape[0], max(height, math.isqrt(int(area)), math.ceil(area / shape[1])))
         return Design((height, width), (rows, max(width, math.ceil(area / rows))), seed)
 
-    def take(self, tile: np.ndarray, corner: tuple[int, int]) -> Pixels:
-        """The valid sampled pixels of a tile whose first pixel is at ``corner``."""
-        chosen = ~np.isnan(tile[..., 0])
-        if self.cell != self.patch:
-            (cells_y, within_y), (cells_x, within_x) = (
-                np.divmod(np.arange(first, first + size), cell)
-                for first, size, cell in zip(corner, tile.shape, self.cell, strict=False)
-            )
-            draws = _hash(np.unique(cells_y), np.unique(cells_x), self.seed)
-            of_pixel = np.ix_(cells_y - cells_y[0], cells_x - cells_x[0])
-            for axis, within in enumerate((within_y[:, None], within_x)):
-                room = self.cell[axis] - self.patch[axis] + 1
-                start = ((draws >> np.uint64(32 * axis)).astype(np.uint32) % room)[of_pixel]
-                chosen &= (start <= within) & (within < start + self.patch[axis])
-        rows, columns = np.nonzero(chosen)
+    def take(self, tile: np.ndarray, valid: np.ndarray, corner: tuple[int, int]) -> Pixels:
+        """The ``valid`` sampled pixels of a tile whose first pixel is at ``corner``."""
+        height, width = valid.shape
+        cells = [
+            np.arange(first // cell, (first + size - 1) // cell + 1)
+            for first, size, cell in zip(corner, valid.shape, self.cell, strict=True)
+        ]
+        draws = _hash(cells[0], cells[1], self.seed)[..., None, None]
+        down = (draws >> np.uint64(32)).astype(np.int64) % (self.cell[0] - self.patch[0] + 1)
+        across = draws.astype(np.uint32).astype(np.int64) % (self.cell[1] - self.patch[1] + 1)
+        down += (cells[0] * self.cell[0] - corner[0])[:, None, None, None]
+        across += (cells[1] * self.cell[1] - corner[1])[:, None, None]
+        rows, columns = np.broadcast_arrays(
+            down + np.arange(self.patch[0])[:, None], across + np.arange(self.patch[1])
+        )
+        inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
+        chosen = np.zeros(valid.shape, bool)
+        chosen[rows[inside], columns[inside]] = True
+        rows, columns = np.nonzero(chosen & valid)
         return Pixels(tile[rows, columns], np.stack([rows, columns], axis=1) + corner)
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .moments import Moments
 from .subspace import principal_axes
-from .survey import Moments
 from .vca import vca_of_pixels
 
 OUTSIDE = (0.001, 0.25)

@@ -12,8 +12,8 @@ import dask.array as da
 import numpy as np
 
 from ..engine.reduce import one_blas_thread, reduce_tiles, unique
+from .moments import Moments
 from .subspace import principal_axes
-from .survey import Moments
 
 RUNS = 10
 _BLOCK_PIXELS = 8192
@@ -73,17 +73,14 @@ class _Extremes:
 
 
 def vca(
-    cube: da.Array,
-    mean: np.ndarray,
-    covariance: np.ndarray,
-    count: int,
-    seed: int,
+    cube: da.Array, moments: Moments, count: int, seed: int, *, published: bool = False
 ) -> np.ndarray:
     """Endmembers (L, count): the largest simplex that several seeded runs find in a cube.
 
     The projection is affine, like the model. The projective one inflates the noise of dark pixels.
+    The method as ``published`` is a single run, and projective unless the scene is noisy.
     """
-    projection = _Projection.affine(mean, covariance, count)
+    projection, runs = _plan(moments, count, published)
     points = cube.map_blocks(
         projection.project,
         chunks=(*cube.chunks[:2], (projection.axes.shape[1],)),
@@ -95,16 +92,19 @@ def vca(
         measure = partial(_extremes, projection=projection, directions=directions)
         return reduce_tiles("vca", measure, _farthest, points)
 
-    return _largest_simplex(projection, search, count, seed, RUNS)
+    return _largest_simplex(projection, search, count, seed, runs)
 
 
 def vca_of_pixels(spectra: np.ndarray, count: int, seed: int, *, published: bool) -> np.ndarray:
-    """The same for (n, L) valid spectra in memory, or one run of the method as ``published``."""
-    moments = Moments.of(spectra[None])
-    choose, runs = (_Projection.as_published, 1) if published else (_Projection.affine, RUNS)
-    projection = choose(moments.mean, moments.covariance, count)
+    """The same for (n, L) valid spectra in memory."""
+    projection, runs = _plan(Moments.of(spectra[None]), count, published)
     search = partial(_extremes, projection.project(spectra[None]), (0, 0), projection)
     return _largest_simplex(projection, search, count, seed, runs)
+
+
+def _plan(moments: Moments, count: int, published: bool) -> tuple[_Projection, int]:
+    choose, runs = (_Projection.as_published, 1) if published else (_Projection.affine, RUNS)
+    return choose(moments.mean, moments.covariance, count), runs
 
 
 def _largest_simplex(

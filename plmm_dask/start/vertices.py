@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..kernels.sweep import fcls_pixels
-from .brightness import pixel_scale, scale_parameters, unit_length
+from .brightness import normalised, scale_parameters, unit_length
 
 ROUNDS = 6
 """Enough to climb from the fringe of a cluster to its core, too few to wander on to the next."""
@@ -16,7 +16,7 @@ def extreme_groups(points: np.ndarray, count: int, size: int, *, cone: bool = Fa
     Each vertex in turn is the group that lies farthest from the flat through the others. For a
     ``cone``, that flat also passes through the origin, so brightness alone makes no vertex.
     """
-    centre = np.zeros(points.shape[1]) if cone else points.mean(axis=0)
+    centre = np.zeros(points.shape[1]) if cone else points.mean(axis=0, dtype=np.float64)
     centred = np.asfortranarray(points - centre)
     squares = np.einsum("nd,nd->n", centred, centred)
     vertices = np.zeros((count, points.shape[1]))
@@ -69,15 +69,13 @@ def lift_height(vertices: np.ndarray, margin: float) -> float:
 
 
 def lifted(points: np.ndarray, height: float) -> np.ndarray:
-    return np.column_stack([points, np.full(len(points), height)])
+    return np.column_stack([points, np.full(len(points), height, points.dtype)])
 
 
 def shares(points: np.ndarray, vertices: np.ndarray) -> np.ndarray:
     """Abundances (n, K) with a free brightness for each point."""
     directions = unit_length(vertices.T)
-    return fcls_pixels(
-        points / pixel_scale(points, scale_parameters(directions))[:, None], directions
-    )
+    return fcls_pixels(normalised(points, scale_parameters(directions)), directions)
 
 
 def pure_pixels(

@@ -10,10 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ..errors import InputError
 from ..kernels.sweep import fcls_pixels
+from .moments import Moments
 from .sampling import Pixels
 from .subspace import noise_variance, principal_axes
-from .survey import Moments
 
 GAMMA_RANGE = (0.2, 100.0)
 """Below it dM takes up the residual so fully that the iterations hardly move A."""
@@ -23,6 +24,8 @@ HIDDEN_VARIABILITY = 3.0
 """Variability along an endmember axis is at most this many times the strongest seen beside them."""
 UNCONSTRAINED_SHARE = 0.6
 """The constraints on A remove part of its error, which leaves about this much to smoothing."""
+FIRM_HOLD, LIGHT_HOLD = 20.0, 0.25
+"""The reference's weight over that which the pixels give an endmember, if it is trusted or not."""
 _FITTED_PIXELS = 4096
 
 
@@ -56,12 +59,13 @@ class Evidence:
 
     @cached_property
     def fit(self) -> tuple[np.ndarray, float, float]:
-        """FCLS of the sample: ‖a‖² of each pixel, mean ‖r‖², and the mean outward pull r·(Ma - m̄)."""
-        spectra = self.sample.spectra[:: -(-len(self.sample) // _FITTED_PIXELS)].astype(np.float64)
-        abundances = fcls_pixels(spectra, self.endmembers)
-        spectra -= abundances @ self.endmembers.T
-        pull = np.vecdot(spectra @ _centred(self.endmembers), abundances).mean()
-        squares = np.vecdot(spectra, spectra).mean()
+        """FCLS of the sample: each pixel's ‖a‖², mean ‖r‖², and mean outward pull r·(Ma - m̄)."""
+        spectra = self.sample.spectra[:: -(-len(self.sample) // _FITTED_PIXELS)]
+        abundances = fcls_pixels(spectra, self.endmembers).astype(np.float64)
+        residuals = abundances @ -self.endmembers.T
+        residuals += spectra
+        pull = np.vecdot(residuals @ _centred(self.endmembers), abundances).mean()
+        squares = np.vecdot(residuals, residuals).mean()
         return np.vecdot(abundances, abundances), float(squares), float(pull)
 
     @cached_property
@@ -132,24 +136,45 @@ def _lowest(trials: np.ndarray, risks: np.ndarray) -> float:
     return float(trials[best] * (trials[1] / trials[0]) ** shift)
 
 
-def holding_beta(evidence: Evidence, gamma: float, hold: float) -> float:
-    """For the reference penalty: ``hold`` times the weight that the pixels give one endmember."""
-    count = evidence.endmembers.shape[1]
-    weight = evidence.stiffness(gamma) * evidence.fit[0].mean() * evidence.n_valid / count
-    return float(hold * weight)
+def auto_beta(
+    evidence: Evidence,
+    penalty: str | None,
+    alpha: float,
+    gamma: float,
+    components: np.ndarray,
+    trusted: bool,
+) -> float:
+    """The weight of the endmember penalty. A ``trusted`` reference is the automatic start.
 
-
-def balancing_beta(evidence: Evidence, alpha: float, gamma: float, log_slope: float) -> float:
-    """For a penalty that shrinks the simplex: the weight at which the start keeps its size.
-
-    Pixels outside the simplex pull it outward, and so does smoothing, since a larger simplex has
-    smaller steps in abundance. ``log_slope`` is log(s dΨ/ds) when the simplex is enlarged s times.
+    A penalty that shrinks the simplex gets the weight at which the start keeps its size. Pixels
+    outside the simplex pull it outward, and so does smoothing, since a larger simplex has smaller
+    steps in abundance.
     """
-    edges_per_pixel, steps = 2, 2 * evidence.texture[2].sum()
-    pull = evidence.stiffness(gamma) * max(evidence.fit[2], 0) + 2 * alpha * edges_per_pixel * steps
-    if not pull > 0 or not math.isfinite(log_slope):
+    if penalty is None:
         return 0.0
-    return math.exp(min(math.log(evidence.n_valid * pull) - log_slope, 700))
+    concentration, _, outward = evidence.fit
+    pixels = evidence.stiffness(gamma) * evidence.n_valid
+    if penalty == "reference":
+        count = evidence.endmembers.shape[1]
+        return float((FIRM_HOLD if trusted else LIGHT_HOLD) * pixels * concentration.mean() / count)
+    edges, squared_step = 2 * evidence.n_valid, 2 * evidence.texture[2].sum()
+    pull = pixels * max(outward, 0) + 2 * alpha * edges * squared_step
+    slope = _log_slope(penalty, _centred(evidence.endmembers), components)
+    return math.exp(min(math.log(pull) - slope, 700)) if pull > 0 and math.isfinite(slope) else 0.0
+
+
+def _log_slope(penalty: str, centred: np.ndarray, components: np.ndarray) -> float:
+    """log(s dΨ/ds) as the simplex grows s times about its centre; -inf if it is flat."""
+    count = centred.shape[1]
+    if penalty == "mutual_distance":
+        return math.log(2 * count * np.sum(centred**2)) if centred.any() else -math.inf
+    if penalty != "volume":
+        raise InputError(f'beta="auto" has no rule for the {penalty} penalty. Give a number.')
+    extents = np.linalg.svd(components.T @ centred, compute_uv=False)
+    if extents[-1] <= 1e-6 * extents[0]:
+        return -math.inf
+    log_volume = np.log(extents).sum() + math.log(count) / 2 - math.lgamma(count)
+    return float(math.log(count - 1) + 2 * log_volume)
 
 
 def auto_sparsity(evidence: Evidence) -> float:

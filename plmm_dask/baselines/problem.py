@@ -1,0 +1,86 @@
+"""What the baselines share: the screened cube on the way in, and the Dataset on the way out."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from ..engine.graph import like_tiles
+from ..io.cube import open_cube
+from ..kernels.sweep import fcls_pixels
+from ..options import count as checked_count
+from ..options import whole_number
+from ..preparation import prepare
+from ..progress import Progress
+from ..result.labels import labelled
+from ..spectra import given_spectra
+from ..start.choose import check_count
+from ..start.moments import scene_moments
+from ..start.survey import take_survey
+from ..start.vca import vca
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A screened cube, its tiles, and a bounded (n, L) sample: every pixel of a small scene."""
+
+    cube: xr.DataArray
+    tiles: da.Array
+    sample: np.ndarray
+    count: int
+    seed: int
+
+    @staticmethod
+    def of(cube: Any, n_endmembers: int, seed: int, open_options: dict[str, Any]) -> "Problem":
+        count = checked_count(n_endmembers)
+        seed = whole_number("seed", seed, 0)
+        opened = open_cube(cube, **open_options)
+        scene, tiles = prepare(opened, given_spectra(opened, {}, count), None, Progress(False))
+        survey = take_survey(tiles, seed)
+        check_count(count, tiles.shape[2], survey.n_valid)
+        return Problem(scene.cube, tiles, survey.sample.spectra, count, seed)
+
+    def vca(self) -> np.ndarray:
+        """One run of the published method over every valid pixel."""
+        return vca(self.tiles, scene_moments(self.tiles), self.count, self.seed, published=True)
+
+    def solve(
+        self,
+        spectra: np.ndarray,
+        *,
+        bundles: np.ndarray | None = None,
+        space: np.ndarray | None = None,
+    ) -> xr.Dataset:
+        """FCLS on (L, P) ``spectra``.
+
+        ``bundles`` (P, K), of zeros and ones, says which endmember each spectrum stands for.
+        ``space`` (L, D) is a projection that pixels and spectra undergo first.
+        """
+        members = np.eye(self.count) if bundles is None else bundles
+        data = self.cube.data
+
+        def lazy(name: str, mixing: np.ndarray) -> xr.DataArray:
+            solve = partial(_solve_tile, spectra=spectra, space=space, mixing=mixing)
+            values = like_tiles(name, solve, data, mixing.shape[1], data)
+            return labelled(name, values, self.cube, np.arange(self.count))
+
+        means = spectra @ members / members.sum(axis=0)
+        return xr.Dataset(
+            {
+                "endmembers": labelled("endmembers", means, self.cube, np.arange(self.count)),
+                "abundances": lazy("abundances", members),
+                "reconstruction": lazy("reconstruction", spectra.T),
+            }
+        )
+
+
+def _solve_tile(
+    tile: np.ndarray, spectra: np.ndarray, space: np.ndarray | None, mixing: np.ndarray
+) -> np.ndarray:
+    pixels = tile.reshape(-1, tile.shape[-1])
+    if space is not None:
+        pixels, spectra = pixels @ space.astype(tile.dtype), space.T @ spectra
+    return (fcls_pixels(pixels, spectra) @ mixing.astype(tile.dtype)).reshape(*tile.shape[:2], -1)

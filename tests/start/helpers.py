@@ -1,0 +1,47 @@
+"""Small scenes, and the start as `unmix` asks for it."""
+
+import dask.array as da
+import numpy as np
+
+from plmm_dask import metrics, synthetic
+from plmm_dask.start.choose import choose_start
+from plmm_dask.start.survey import take_survey
+
+DEFAULTS = {
+    "init": "auto",
+    "reference": None,
+    "alpha": "auto",
+    "beta": "auto",
+    "gamma": "auto",
+    "sparsity": "auto",
+    "endmember_penalty": "reference",
+    "normalize": None,
+    "fix_endmembers": False,
+    "seed": 0,
+}
+
+
+def tiled(cube, tile=(-1, -1)):
+    return da.from_array(np.asarray(cube), chunks=(*tile, -1), name=False)
+
+
+def start_of(cube, count=None, tile=(-1, -1), **options):
+    tiles, options = tiled(cube, tile), DEFAULTS | options
+    return choose_start(tiles, take_survey(tiles, options["seed"]), n_endmembers=count, **options)
+
+
+def small_scene(shape=(60, 50), **options):
+    options = {"n_bands": 50, "feature_size": 12, "dtype": "float64"} | options
+    return synthetic.scene(shape, **options).drop_vars("variability").compute()
+
+
+def dirichlet_cube(spectra, shape, noise=0.0, most=1.0, seed=0):
+    """Linear mixtures with independent abundances, none above ``most``."""
+    rng, pixels = np.random.default_rng(seed), shape[0] * shape[1]
+    abundances = rng.dirichlet(np.ones(spectra.shape[1]), 4 * pixels)
+    cube = (abundances[abundances.max(axis=1) <= most][:pixels] @ spectra.T).reshape(*shape, -1)
+    return cube + rng.normal(0, noise, cube.shape)
+
+
+def worst_angle(estimated, true):
+    return metrics.angles(true, estimated)[:, metrics.match(estimated, true)].diagonal().max()

@@ -1,0 +1,144 @@
+"""VCA, SISAL, HySime and the automatic start find what is there."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from plmm_dask import metrics, synthetic
+from plmm_dask.start.sisal import smallest_simplex
+from plmm_dask.start.subspace import count_endmembers, noise_variance
+from tests.start.helpers import dirichlet_cube, small_scene, start_of, worst_angle
+
+SPECTRA = synthetic.spectra(50, 6).values
+
+
+def test_vca_finds_single_pure_pixels_that_no_sample_would_hold():
+    cube = dirichlet_cube(SPECTRA[:, :4], (300, 300), most=0.8)
+    cube[[0, 299, 17, 150], [0, 299, 201, 3]] = SPECTRA[:, :4].T
+    found = start_of(cube, 4, (128, 100), init="vca").endmembers
+    np.testing.assert_allclose(found[:, metrics.match(found, SPECTRA[:, :4])], SPECTRA[:, :4])
+
+
+@pytest.mark.parametrize("init", ["auto", "sisal"])
+@pytest.mark.parametrize("count", [3, 5])
+def test_minimum_volume_starts_need_no_pure_pixels(init, count):
+    cube = dirichlet_cube(SPECTRA[:, :count], (70, 70), noise=1e-3, most=0.8)
+    assert worst_angle(start_of(cube, count, init=init).endmembers, SPECTRA[:, :count]) < 0.7
+    assert worst_angle(start_of(cube, count, init="vca").endmembers, SPECTRA[:, :count]) > 3
+
+
+def test_sisal_reaches_the_minimum_that_a_general_solver_finds():
+    rng = np.random.default_rng(1)
+    flat = rng.dirichlet(np.ones(3), 300)[:, :2] + rng.normal(0, 0.02, (300, 2))
+    points = np.vstack([np.linalg.svd(flat - flat.mean(axis=0))[0][:, :2].T * 300**0.5, [1] * 300])
+    first = np.linalg.lstsq(points.T, np.column_stack([flat, 1 - flat.sum(axis=1)]))[0].T
+
+    def objective(rows):
+        unmixing = np.vstack([rows.reshape(2, 3), [0, 0, 1] - rows.reshape(2, 3).sum(axis=0)])
+        return 40 * np.maximum(-unmixing @ points, 0).sum() / 300 - np.linalg.slogdet(unmixing)[1]
+
+    options = {"maxfev": 20_000, "xatol": 1e-8, "fatol": 1e-10, "adaptive": True}
+    general = minimize(objective, first[:2].ravel(), method="Nelder-Mead", options=options)
+    assert objective(first[:2]) > general.fun + 0.01
+    assert objective(smallest_simplex(points, first, 40)[:2]) < general.fun + 1e-3
+
+
+def test_noise_free_pure_pixels_come_back_almost_exactly():
+    scene = small_scene(n_endmembers=4, snr=None, variability=(0, 0))
+    found = start_of(scene.cube, 4).endmembers
+    order = metrics.match(found, scene.endmembers)
+    np.testing.assert_allclose(found[:, order], scene.endmembers, atol=5e-4)
+
+
+@pytest.mark.parametrize("noise", [0, 0.003])
+def test_materials_that_differ_only_in_brightness_or_are_black(noise):
+    for spectra in (SPECTRA[:, [0, 1, 0]] * [1, 1, 0.3], SPECTRA[:, :3] * [1, 1, 0]):
+        found = start_of(dirichlet_cube(spectra, (60, 60), noise), 3).endmembers
+        distances = np.abs(found[:, None] - spectra[..., None]).max(axis=0)
+        assert distances.min(axis=1).max() < 0.02
+
+
+def test_a_free_brightness_sees_through_shade():
+    scene = small_scene(n_endmembers=4, pure_pixels=False)
+    shade = np.random.default_rng(0).uniform(0.3, 1.3, (60, 50, 1))
+    start = start_of(scene.cube.values * shade, 4, normalize="brightness")
+    assert worst_angle(start.endmembers, scene.endmembers) < 2.5
+    np.testing.assert_allclose(np.linalg.norm(start.endmembers, axis=0), 1)
+
+
+FAULTS = {
+    "saturated": lambda pixels, rng: np.minimum(pixels * 4, 1),
+    "glint": lambda pixels, rng: pixels * 5,
+    "white": lambda pixels, rng: rng.normal(2, 0.01, pixels.shape),
+    "dead": lambda pixels, rng: rng.normal(0, 1e-3, pixels.shape),
+    "half dead": lambda pixels, rng: pixels * (np.arange(50) < 20),
+    "spiky": lambda pixels, rng: pixels + 50 * np.eye(50)[rng.integers(50, size=len(pixels))],
+    "garbage": lambda pixels, rng: rng.uniform(0, 3, pixels.shape),
+    "fill": lambda pixels, rng: np.where(np.arange(50) < 3, -3.4e38, pixels),
+}
+
+
+@pytest.mark.parametrize("pure", [True, False])
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_few_faulty_pixels_change_little(fault, pure):
+    scene, rng = small_scene(pure_pixels=pure, dtype="float32"), np.random.default_rng(0)
+    cube = scene.cube.values.copy()
+    places = rng.integers(60, size=12), rng.integers(50, size=12)
+    cube[places] = FAULTS[fault](cube[places], rng)
+    clean, start = start_of(scene.cube, 3), start_of(cube, 3)
+    assert worst_angle(start.endmembers, clean.endmembers) < 0.5
+    assert start.gamma == pytest.approx(clean.gamma, rel=0.2)
+    assert "faulty" in start.notes[0]
+
+
+def test_a_spiking_detector_column_is_no_material():
+    scene = small_scene((100, 80))
+    scene.cube[:, 7, 21] += 3
+    assert worst_angle(start_of(scene.cube, 3).endmembers, scene.endmembers) < 1
+
+
+@pytest.mark.parametrize("pure", [True, False])
+@pytest.mark.parametrize("scattered", [True, False])
+def test_a_material_on_a_thousandth_of_a_large_scene_is_found(scattered, pure):
+    cube = small_scene((400, 400), pure_pixels=pure, dtype="float32").cube.values
+    rng = np.random.default_rng(0)
+    places = rng.integers(400, size=(2, 160)) if scattered else np.indices((10, 16)) + 203
+    rows, columns = places.reshape(2, -1)
+    cube[rows, columns] = SPECTRA[:, 3] * rng.uniform(0.9, 1.1, (160, 1))
+    cube[rows, columns] += rng.normal(0, 0.01, (160, 50))
+    cube[5, 5:15] = rng.normal(2, 0.01, (10, 50))
+    for seed in range(3):
+        assert worst_angle(start_of(cube, 4, seed=seed).endmembers, SPECTRA[:, :4]) < 2
+
+
+def test_the_start_is_stable_across_seeds():
+    cube = small_scene((250, 250), n_endmembers=4, pure_pixels=False, dtype="float32").cube
+    first, *others = (start_of(cube, 4, seed=seed).endmembers for seed in range(4))
+    assert max(worst_angle(other, first) for other in others) < 1
+
+
+def test_hysime_from_moments_equals_hysime_from_pixels():
+    pixels = small_scene(n_endmembers=4).cube.values.reshape(-1, 50)
+    noise = np.empty_like(pixels)
+    for band, values in enumerate(pixels.T):
+        others = np.delete(pixels, band, axis=1)
+        noise[:, band] = values - others @ np.linalg.lstsq(others, values)[0]
+    axes = np.linalg.svd(pixels - noise, full_matrices=False)[2].T
+    expected = np.sum(np.mean((pixels @ axes) ** 2, axis=0) > 2 * np.mean(noise**2, 0) @ axes**2)
+    moments = pixels.mean(axis=0), np.cov(pixels.T, bias=True)
+    assert count_endmembers(*moments, len(pixels), 1e-12) == expected > 4
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("noise", [0, 0.003])
+@pytest.mark.parametrize("count", [2, 3, 6])
+def test_k_is_estimated_for_linear_scenes(count, noise, dtype):
+    start = start_of(dirichlet_cube(SPECTRA[:, :count], (50, 50), noise).astype(dtype))
+    assert start.endmembers.shape == (50, count)
+    assert f"K = {count}." in start.notes[0]
+
+
+def test_the_noise_is_recovered_beside_variability():
+    scene = small_scene()
+    covariance = np.cov(scene.cube.values.reshape(-1, 50).T)
+    assert noise_variance(covariance, 3000) == pytest.approx(scene.noise**2, rel=0.06)
