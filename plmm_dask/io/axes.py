@@ -19,7 +19,7 @@ _OPTION = "dims= / --dims"
 
 
 def role_of(name: Hashable) -> str | None:
-    """ "y", "x" or "band" for a usual name of that dimension, else None."""
+    """Which of `ROLES` a dimension's name usually stands for, if any."""
     text = re.sub(r"^(number_of_|num_|n_?(?=rows|cols|bands|lines|[xy]$))", "", str(name).lower())
     return next((role for role in ROLES if re.fullmatch(_NAMES[role], text)), None)
 

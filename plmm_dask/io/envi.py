@@ -45,7 +45,7 @@ def read(file: File, request: Request) -> Stored:
     """Describe the image of which ``file`` is the header or the binary."""
     given_header = file.base.lower().endswith(".hdr")
     header_file = file if given_header else header_of(file)
-    if header_file is None:
+    if header_file is None or (not given_header and file.base.lower().endswith(_NO_BINARIES)):
         raise _unknown(file)
     name, header = header_file.name, _load(header_file)
     require_no_variable(request, name)
@@ -134,10 +134,13 @@ def _binary_of(header: File) -> File:
 
 def _first(file: File, names: list[str]) -> File | None:
     """The first of ``names`` that is a file beside this one, preferring the exact spelling."""
-    listed = file.neighbours()
-    folded = {name.lower(): name for name in listed}
-    present = [name for name in names if name in listed or not listed]
-    present += [folded[name.lower()] for name in names if name.lower() in folded]
+    if file.system is None:
+        listed = file.neighbours()
+        folded = {name.lower(): name for name in listed}
+        present = [name for name in names if name in listed or not listed]
+        present += [folded[name.lower()] for name in names if name.lower() in folded]
+    else:  # Listing a folder of a bucket can take long.
+        present = names + [stem + suffix.upper() for stem, suffix in map(os.path.splitext, names)]
     return next((other for other in map(file.beside, present) if other.is_file()), None)
 
 
@@ -149,9 +152,13 @@ def _unknown(file: File) -> InputError:
     stem, suffix = os.path.splitext(file.base)
     if advice is None and suffix.lower() in (".tif", ".tiff", ".npy", ".mat", ".nc"):
         advice = f"It does not begin as a {suffix} file does: copy or download it again."
+    if advice is None and suffix.lower() in (".csv", ".txt"):
+        advice = "If it is a table of spectra, give it as init= / --init."
+    if advice is None and suffix.lower() not in _NO_BINARIES:
+        advice = f"If it is an ENVI binary, its header {stem}.hdr is missing."
     return InputError(
-        f"{file.name} is no GeoTIFF, NetCDF, HDF5, MATLAB or .npy file, and it has no ENVI "
-        f"header. {advice or f'If it is an ENVI binary, its header {stem}.hdr is missing.'}"
+        f"{file.name} is no cube in a known format (Zarr, ENVI, GeoTIFF, NetCDF, HDF5, MATLAB, "
+        f".npy). {advice or 'Give the image itself.'}"
     )
 
 

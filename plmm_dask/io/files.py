@@ -54,6 +54,10 @@ class File:
         name, key = (text.removesuffix(self.base) + base for text in (self.name, self.key))
         return replace(self, name=name, key=key)
 
+    def child(self, base: str) -> "File":
+        """The file called ``base`` within this one, if this is a folder."""
+        return replace(self, name=f"{self.name}/{base}", key=f"{self.key}/{base}")
+
     def neighbours(self) -> list[str]:
         """The names in this file's folder; none where it cannot be listed."""
         try:
@@ -65,12 +69,16 @@ class File:
         return [os.path.basename(path) for path in paths]
 
     def is_file(self) -> bool:
-        """Whether it exists and is no folder. A refusal or a broken connection is an error."""
-        if self.system is None:
-            return os.path.isfile(self.name)
+        """Whether it is a file that can be seen. A broken connection is an error."""
+        return os.path.isfile(self.name) if self.system is None else self._send(self._is_object)
+
+    def _is_object(self) -> bool:
         try:
-            return self._send(lambda: self.system.info(self.key))["type"] == "file"
-        except FileNotFoundError:
+            return self.system.info(self.key)["type"] == "file"
+        except (FileNotFoundError, PermissionError) as error:
+            # A bucket that may not be listed answers "refused" for a key that it lacks.
+            if is_transient(error):
+                raise
             return False
 
     def size(self) -> int:

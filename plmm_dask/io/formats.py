@@ -49,11 +49,19 @@ def read_source(source: Any, request: Request, storage_options: StorageOptions) 
         file = File.at(source, storage_options)
         if file.base in _ZARR_KEYS:
             raise InputError(f"{name} is part of a Zarr store. Give the folder that holds it.")
-        if file.is_file() and not name.lower().endswith(".zip"):
+        if file.is_file() and not _is_store(file):
             return _read_file(file, request)
-        if not os.path.exists(name) and (header := envi.header_of(file)) is not None:
+        is_absent = file.system is None and not os.path.exists(name)
+        if is_absent and (header := envi.header_of(file)) is not None:
             return envi.read(header, request)
     return read_zarr(source, request, storage_options)
+
+
+def _is_store(file: File) -> bool:
+    """A zipped store, or one on a web server, which shows a folder as a page."""
+    if file.name.startswith("http") and "." not in file.base:
+        return any(file.child(key).is_file() for key in _ZARR_KEYS)
+    return file.system is None and file.base.lower().endswith(".zip")
 
 
 def read_mask_file(source: Any, storage_options: StorageOptions) -> Stored:

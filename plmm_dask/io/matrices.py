@@ -15,8 +15,8 @@ _SIZE_NAMES = (
     *(("nr", "nc"), ("nlines", "nsamples"), ("numrows", "numcols"), ("ny", "nx"), ("m", "n")),
 )
 _SIZE_VECTORS = ("size", "sz", "shape", "dims", "imsize", "imgsize", "imagesize")
-_SAMPLE = 2**20
-"""Pixels that are looked at to tell the order of a matrix."""
+_SAMPLE = 2**21
+"""Values that are looked at to tell the order of a matrix."""
 
 
 @dataclass(frozen=True)
@@ -124,13 +124,14 @@ def _with_order(found: Found, entries: Sequence[Entry]) -> Found:
     height, width = found.size
     folded = found.as_cube(found.entry.array).array
     bands = folded.shape[2]
-    middle = slice(bands // 2, bands // 2 + 1)
-    lines = slice(0, max(1, _SAMPLE // height))
-    pixels = folded[lines, slice(None), middle].ravel().astype(np.float64)
+    lines = max(_SAMPLE // (height * bands), 3 * width // height + 3)
+    pixels = folded[slice(0, lines), slice(None), slice(None)].reshape(-1, bands)
     twin = next((e for e in entries if e.is_numeric and e.shape == (height, width, bands)), None)
     rows = min(height, len(pixels) // width)
     if twin is not None and np.array_equal(
-        twin.array[slice(0, rows), slice(0, width), middle].ravel(), pixels[: rows * width], True
+        twin.array[slice(0, rows), slice(0, width), slice(None)].reshape(-1, bands),
+        pixels[: rows * width],
+        equal_nan=True,
     ):
         by_rows, why = True, f", as in {twin.path}"
     else:
@@ -148,7 +149,7 @@ def _with_order(found: Found, entries: Sequence[Entry]) -> Found:
 
 def _roughness(pixels: np.ndarray, step: int) -> float:
     with np.errstate(invalid="ignore"):
-        differences = np.abs(pixels[step:] - pixels[:-step])
+        differences = np.abs(np.subtract(pixels[step:], pixels[:-step], dtype=np.float64))
     differences = differences[np.isfinite(differences)]
-    # Too few differences say nothing, and NaN loses every comparison.
-    return float(differences.mean()) if differences.size >= 100 else np.nan
+    # Too few pixels say nothing, and NaN loses every comparison.
+    return float(differences.mean()) if differences.size >= 100 * pixels.shape[1] else np.nan

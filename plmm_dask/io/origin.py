@@ -1,5 +1,6 @@
 """Where a cube came from, and what was left out on the way."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,7 +13,7 @@ from dask.highlevelgraph import MaterializedLayer
 from ..storage import describe
 
 _KEY = "plmm_origin"
-_WRAPPED = ("array", "_array")
+_WRAPPED = ("array", "_array", "value")
 
 # Arithmetic drops a DataArray's encoding, but the opened array's name stays in the Dask graph.
 _inputs_by_name: dict[str, tuple[str, ...]] = {}
@@ -101,7 +102,7 @@ def _places(item: Any) -> Iterator[str]:
         if isinstance(item, zarr.Array):
             yield describe(item.store)
             return
-        if filename := getattr(item, "filename", None):
+        if isinstance(filename := getattr(item, "filename", None), str | os.PathLike):
             yield describe(filename)
             return
-        item = next((getattr(item, n) for n in (*_WRAPPED, "value") if hasattr(item, n)), None)
+        item = next((getattr(item, n) for n in _WRAPPED if hasattr(item, n)), None)

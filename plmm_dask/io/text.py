@@ -13,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# What each byte that is not UTF-8 means in Windows-1252, which extends Latin-1.
+_LEGACY = {0xDC00 + n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(128, 256)}
 
 
 def read_text(path: str | os.PathLike[str], *, limit: int = MAX_HEADER_BYTES) -> str:
@@ -39,17 +41,17 @@ def check_size(size: int, name: str, limit: int = MAX_HEADER_BYTES) -> None:
 
 def decode(content: bytes, name: str) -> str:
     """Text with ``\\n`` line ends from UTF-8, UTF-16, UTF-32, Windows-1252 or Latin-1."""
-    wide = _wide_encoding(content)
-    for encoding in (wide,) if wide else ("utf-8", "cp1252", "latin-1"):
+    if wide := _wide_encoding(content):
         try:
-            text = content.decode(encoding)
-            break
+            text = content.decode(wide)
         except UnicodeDecodeError:
-            continue
+            raise InputError(
+                f"{name} is cut short or is not valid {wide} text. Save it as UTF-8."
+            ) from None
     else:
-        raise InputError(f"{name} is cut short or is not valid {wide} text. Save it as UTF-8.")
+        text = content.decode("utf-8", "surrogateescape").translate(_LEGACY)
     # Instruments pad with NUL, and DOS programs end a file with Ctrl-Z.
-    text = text.lstrip("\ufeff").removeprefix("ï»¿").rstrip("\0\x1a")
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{name} holds binary data, not text. Check that it is the right file.")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -22,6 +22,8 @@ SCALE_KEYS = ("scale_factor", "add_offset", "reflectance_scale_factor")
 _SLAB = 2**17
 """Values handled at a time: few enough to stay in the cache from one step to the next."""
 
+_STRETCH = 512
+
 
 def is_fill(values: np.ndarray) -> np.ndarray:
     """Where floating-point ``values`` are infinite or a fill that needs no declaration."""
@@ -105,7 +107,7 @@ def packing_from(attrs: Mapping[Any, Any], bands: int, name: str) -> Packing:
 def unpack(
     raw: np.ndarray, packing: Packing, bands: np.ndarray, first: int = 0, *, owned: bool = False
 ) -> np.ndarray:
-    """A C-contiguous float tile from a stored (y, x, band) window, in one pass over memory.
+    """A C-contiguous float tile from a stored (y, x, band) window.
 
     ``raw`` begins at the source's band ``first``, and the source's ``bands`` are kept. An
     ``owned`` window is converted in place where its type and layout allow.
@@ -121,6 +123,9 @@ def unpack(
     if not tile.size:
         return tile
     runs = [] if in_place else _runs(bands - first)
+    if runs and abs(raw.strides[2]) > min(map(abs, raw.strides[:2])):
+        _transpose(raw, tile, runs)
+        runs = []
     fills = _fills(raw.dtype, nodata)
     scale, offset = (_for_bands(part, bands, dtype) for part in (packing.scale, packing.offset))
     scaled, shifted = np.any(scale != 1), np.any(offset != 0)
@@ -140,6 +145,23 @@ def unpack(
         if shifted:
             slab += offset
     return tile
+
+
+def _transpose(raw: np.ndarray, tile: np.ndarray, runs: list[tuple[slice, slice]]) -> None:
+    """Copy a window whose spectra are scattered, a stretch of pixels at a time.
+
+    The buffer's padding keeps its rows from sharing cache lines, as a file's bands do when the
+    image's sizes are powers of two; a direct copy is then several times slower.
+    """
+    if abs(raw.strides[0]) < abs(raw.strides[1]):
+        raw, tile = raw.swapaxes(0, 1), tile.swapaxes(0, 1)
+    buffer = np.empty((tile.shape[2], _STRETCH + 16), tile.dtype).T
+    for source_line, line in zip(raw, tile, strict=True):
+        for start in range(0, len(line), _STRETCH):
+            pixels = source_line[start : start + _STRETCH]
+            for target, source in runs:
+                buffer[: len(pixels), target] = pixels[:, source]
+            line[start : start + _STRETCH] = buffer[: len(pixels)]
 
 
 def _fills(stored: np.dtype, declared: tuple[float, ...]) -> np.ndarray:

@@ -81,6 +81,8 @@ def _open(store: Any, path: str, name: str) -> zarr.Array | zarr.Group:
     folder = local_path(name)
     if not folder.exists() if folder else name.startswith("http") or is_empty(store):
         raise NotFoundError(f"{name} does not exist. Check the {'path' if folder else 'URL'}.")
+    if folder and folder.is_file():
+        raise InputError(f"{name} has no Zarr store at its top level. Unpack it first.")
     raise InputError(
         f"{name} is a folder but no Zarr store: it has no zarr.json, .zgroup or .zarray. "
         "If the cube is a file in it, give that file."

@@ -163,3 +163,16 @@ def test_the_top_of_a_wide_integer_range_is_no_measurement(dtype, masked):
     top = np.iinfo(dtype).max
     tile = unpack(np.array([[[top, top - 1]]], dtype), Packing(), np.arange(2))
     assert np.isnan(tile).ravel().tolist() == [masked, False]
+
+
+def test_a_stray_byte_spoils_no_other_letter():
+    assert decode("Zürich ".encode() + b"\xb5m \x96", "a") == "Zürich µm –"
+
+
+@pytest.mark.parametrize("order", [(2, 0, 1), (0, 2, 1), (2, 1, 0)])
+def test_unpacking_long_lines_of_any_layout(order):
+    values = np.arange(530 * 520 * 4, dtype="i4").reshape(530, 520, 4)
+    raw = values.transpose(order).copy().transpose(np.argsort(order))
+    tile = unpack(raw, Packing(), np.array([0, 2, 3]))
+    assert tile.flags.c_contiguous
+    assert_array_equal(tile, values[..., [0, 2, 3]])
