@@ -49,7 +49,7 @@ def read_object(source: Any, request: Request) -> Stored:
     if isinstance(source, xr.Dataset | xr.DataTree):
         shared, name = source.attrs, "the dataset"
         cube = choose(entries, request.variable, name)
-        inputs = inputs_of(source) + inputs_of(source[cube.path])
+        inputs = inputs_of(source) + inputs_of(cube.array)
     else:
         if isinstance(source, xr.DataArray):
             cube = _entry("" if source.name is None else str(source.name), source.variable)

@@ -163,21 +163,30 @@ def _add_bands(
         own = None if widths is None else _unit(widths.attrs)
         if fwhm is not None and found.centres is not None and own != unit and own in ("nm", "µm"):
             found = found._replace(fwhm=fwhm * (1e3 if own == "µm" else 1))
+    elif (given := stored.coords.get("wavelength")) is not None and "band" in given.dims:
+        found = _from_labels(given, stated, always=True)
     elif (labels := stored.coords.get("band")) is not None:
-        if labels.dtype.kind not in "iuf":
-            found = from_names(labels.values.tolist())
-        elif _unit(labels.attrs) or look_like_wavelengths(labels.values):
-            found = to_nanometres(labels.values, _unit(labels.attrs) or stated)
-    if np.ndim(attrs.get("long_name")) == 1:  # rioxarray's band descriptions
+        found = _from_labels(labels, stated, always=False)
+    if np.ndim(attrs.get("long_name", "")) == 1:  # rioxarray's band descriptions
         names = list(attrs.pop("long_name"))
         if found.centres is None and len(names) == cube.shape[axis]:
             found = from_names(names)
-    if found.centres is None and centres is not None:
-        stored.coords.pop("wavelength", None)
+    for name in ("wavelength", "fwhm"):  # These names promise one number a band, in nm.
+        stored.coords.pop(name, None)
     stored.set_wavelengths(found)
     if good is not None:
         stored.good = _values(good) > 0
     return [key_of(entry.name) for entry in (centres, widths, good) if entry] + list(_UNITS[2:])
+
+
+def _from_labels(labels: xr.Variable, unit: object, *, always: bool) -> Wavelengths:
+    """Wavelengths that are text, that vary across the swath, or that serve as band labels."""
+    if labels.dtype.kind not in "iuf":
+        return from_names(labels.values.tolist() if labels.ndim == 1 else [])
+    centres = labels.mean([dim for dim in labels.dims if dim != "band"]).values
+    if always or _unit(labels.attrs) or look_like_wavelengths(centres):
+        return to_nanometres(centres, _unit(labels.attrs) or unit)
+    return Wavelengths(None, None, ())
 
 
 def _values(entry: Entry) -> np.ndarray:

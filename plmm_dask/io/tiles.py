@@ -37,7 +37,8 @@ class _Tile:
         else:
             rows, columns = slice(*self.rows[i : i + 2]), slice(*self.columns[j : j + 2])
             raw, masks = self.reader[rows, columns, slice(first, int(bands[-1]) + 1)], list(blocks)
-        tile = unpack(raw, self.packing, bands, first, owned=self.reader is not None)
+        owned, whole = self.reader is not None, len(self.groups) == 1
+        tile = unpack(raw, self.packing, bands, first, owned=owned, whole=whole)
         for mask in masks:
             tile[mask[..., 0] != 0] = np.nan
         return tile

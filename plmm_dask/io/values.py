@@ -105,12 +105,19 @@ def packing_from(attrs: Mapping[Any, Any], bands: int, name: str) -> Packing:
 
 
 def unpack(
-    raw: np.ndarray, packing: Packing, bands: np.ndarray, first: int = 0, *, owned: bool = False
+    raw: np.ndarray,
+    packing: Packing,
+    bands: np.ndarray,
+    first: int = 0,
+    *,
+    owned: bool = False,
+    whole: bool = False,
 ) -> np.ndarray:
     """A C-contiguous float tile from a stored (y, x, band) window.
 
     ``raw`` begins at the source's band ``first``, and the source's ``bands`` are kept. An
-    ``owned`` window is converted in place where its type and layout allow.
+    ``owned`` window is converted in place where its type and layout allow. A ``whole`` one has
+    every band that the cube keeps.
     """
     nodata = packing.nodata
     if packing.unsigned:
@@ -129,6 +136,8 @@ def unpack(
     fills = _fills(raw.dtype, nodata)
     scale, offset = (_for_bands(part, bands, dtype) for part in (packing.scale, packing.offset))
     scaled, shifted = np.any(scale != 1), np.any(offset != 0)
+    # Factors that differ by band would make a flat border look like a spectrum.
+    hides_borders = whole and shape[2] > 2 and (scale.ndim or offset.ndim)
     rows = max(1, _SLAB // (shape[1] * shape[2]))
     for top in range(0, shape[0], rows):
         slab = tile[top : top + rows]
@@ -140,6 +149,8 @@ def unpack(
             np.copyto(slab, np.nan, where=slab == fill)
         if low <= -HUGE or high >= HUGE:
             np.copyto(slab, np.nan, where=np.abs(slab) >= HUGE)
+        if hides_borders:
+            slab[(slab == slab[..., :1]).all(axis=2)] = np.nan
         if scaled:
             slab *= scale
         if shifted:

@@ -220,3 +220,11 @@ def test_a_mask_on_another_grid_is_refused(tmp_path):
 def test_bad_input(source, options, cause):
     with pytest.raises(InputError, match=cause):
         open_cube(source, **options)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [("band", [f"{nm} nm" for nm in NANOMETRES]), (("x", "band"), NANOMETRES + np.c_[-3:4])],
+)
+def test_wavelengths_as_text_or_varying_across_the_swath(given):
+    assert_array_equal(open_cube(labelled().assign_coords(wavelength=given)).wavelength, NANOMETRES)

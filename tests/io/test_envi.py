@@ -189,3 +189,11 @@ def test_a_binary_larger_than_its_header_says_is_noted(tmp_path):
     header = write_envi(tmp_path, counts(dtype="int32"))
     header.write_text(header.read_text().replace("data type = 3", "data type = 2"))
     assert "more than its header" in origin(open_cube(header)).notes[0]
+
+
+def test_offsets_by_band_do_not_disguise_a_zero_border(tmp_path):
+    values = counts()
+    values[0] = 0
+    cube = open_cube(write_envi(tmp_path, values, fields={"data offset values": list(range(9))}))
+    assert cube[0].isnull().all()
+    assert_array_equal(cube[1:], values[1:] + np.arange(9))
