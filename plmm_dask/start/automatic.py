@@ -19,7 +19,7 @@ SHARP = 0.015
 """Facets blurred by less than this, in units of abundance, are trusted without further tests."""
 QUIET = 0.01
 """Noise below this share of the weakest axis of the mixtures is not worth averaging away."""
-PATCHY = 0.12
+PATCHY = 0.05
 """Above this correlation between neighbours, what the model misses is not independent noise."""
 LEAST_PURITY = 0.85
 """However much a material varies, a pixel with less of it than this is a mixture."""
@@ -68,7 +68,7 @@ def automatic_endmembers(
         vertices, averaged = _settle(fit, pool, points, group)
         return axes @ vertices.T, _describe(averaged, count)
 
-    size = max(1, min(size, len(points) // (4 * count)))
+    size = max(1, min(size, len(points) // (60 * count)))
     corners = _corners(points, count, size, free_brightness)
     misfit = _misfit(points, corners)
     height = lift_height(corners, 4 * misfit)
@@ -99,14 +99,19 @@ def _project(pixels: Pixels, axes: np.ndarray) -> np.ndarray:
 
 
 def _misfit_coherence(points: np.ndarray, pairs: np.ndarray, fit: _Fit) -> float:
-    """The correlation between neighbours of the strongest axis beside the vertices, or 0."""
+    """The correlation between neighbours along the strongest axes beside the vertices, or 0.
+
+    It is found from signs, so that a few odd pixels cannot hide it, and lowered by two
+    standard errors.
+    """
     beside = np.linalg.svd(fit.vertices)[2][len(fit.vertices) :]
     if not beside.size or not pairs.size:
         return 0.0
     rest = points @ beside.T
-    misfit = rest @ principal_axes(rest.T @ rest, 1)[1][:, 0]
-    first, second = misfit[pairs]
-    return float(1 - np.mean((first - second) ** 2) / (2 * misfit.var() or 1))
+    misfit = rest @ principal_axes(rest.T @ rest, min(len(beside), 3))[1]
+    signs = np.sign(misfit - np.median(misfit, axis=0))
+    agreement = signs[pairs[0]] * signs[pairs[1]]
+    return float(np.sin(np.pi / 2 * max(agreement.mean() - 2 / agreement.size**0.5, 0)))
 
 
 def _denoise(points: np.ndarray, pairs: np.ndarray, count: int) -> np.ndarray:
@@ -202,7 +207,7 @@ def _rank_margin(corners: np.ndarray) -> float:
 def _is_credible(fit: _Fit, axes: np.ndarray, size: int, misfit_coherence: float) -> bool:
     """Whether the facets describe the scene, rather than the fringe of its variability."""
     blur = np.median(fit.blur)
-    if fit.blur.max() > 0.15 or blur > 0.5 / len(fit.blur):
+    if fit.blur.max() > 0.15 or blur > max(0.5 / len(fit.blur), 0.05):
         return False
     patchy = misfit_coherence > PATCHY
     if blur < (SHARP / 3 if patchy else SHARP):
@@ -218,14 +223,24 @@ def _is_credible(fit: _Fit, axes: np.ndarray, size: int, misfit_coherence: float
     return bool(reach.min() > 0.7 and reach.max() < 0.92)
 
 
+def _pile(abundance: np.ndarray, spread: float) -> np.ndarray:
+    """The points around a peak of density at a corner; none if the density just rises inward."""
+    peak = 1.0
+    for _ in range(10):
+        near = np.abs(abundance - peak) < 1.2 * spread
+        if not near.any():
+            break
+        peak = abundance[near].mean()
+    return near & (peak > 1 - min(1.5 * spread, 0.06))
+
+
 def _settle(fit: _Fit, pool: np.ndarray, points: np.ndarray, size: int) -> tuple[np.ndarray, int]:
     """Replace each corner that pixels gather at by their mean. Also returns how many were."""
     vertices, averaged = fit.vertices.copy(), 0
     blur = np.maximum(fit.blur, SHARPEST)
     for k, abundance in enumerate(fit.abundances):
-        spread = np.linalg.norm(np.delete(blur, k))
-        pure = abundance > 1 - 1.5 * spread
-        if pure.sum() >= size and abundance[pure].mean() > 1 - min(0.75 * spread, 0.02):
+        pure = _pile(abundance, float(np.linalg.norm(np.delete(blur, k))))
+        if pure.sum() >= size:
             # Their brightness may differ from the scene's mean by chance, so keep the fitted one.
             mean = pool[pure].mean(axis=0, dtype=np.float64)
             vertices[k] = (

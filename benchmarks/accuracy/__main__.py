@@ -1,0 +1,47 @@
+"""Measure accuracy, and print the tables of docs/accuracy.md or write them into it."""
+
+import argparse
+import os
+import re
+import warnings
+from pathlib import Path
+
+from plmm_dask import PLMMWarning
+
+from .tables import EXPERIMENTS
+
+PAGE = Path(__file__).parents[2] / "docs" / "accuracy.md"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=list(EXPERIMENTS))
+    parser.add_argument("--seeds", type=int, default=5, help="how many (default: 5)")
+    parser.add_argument(
+        "--data",
+        type=Path,
+        default=os.environ.get("PLMM_TEST_DATA"),
+        help="the folder that holds scenes/ and spectra/ (default: $PLMM_TEST_DATA)",
+    )
+    parser.add_argument("--write", action="store_true", help="replace the tables in the page")
+    arguments = parser.parse_args()
+    if arguments.data is None or not (arguments.data / "spectra").is_dir():
+        parser.error("give the folder of the files that docs/accuracy.md lists, with --data")
+    if arguments.seeds < 1:
+        parser.error("--seeds must be at least 1")
+    warnings.simplefilter("ignore", PLMMWarning)  # some of the paper's weights reach max_iter
+    for name in arguments.only:
+        text = "\n".join(EXPERIMENTS[name](arguments.data, range(arguments.seeds)))
+        print(f"## {name}\n\n{text}", flush=True)
+        if arguments.write:
+            _replace(name, text)
+
+
+def _replace(name: str, text: str) -> None:
+    between = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+    page = between.sub(lambda _: f"\n{text}\n", PAGE.read_text(encoding="utf-8"))
+    PAGE.write_text(page, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
