@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .io.georef import georeferencing
-from .library.spectra import along_bands, display_names
+from .library.spectra import along_bands, display_names, names_of
 from .plot.band_axis import BandAxis
 
 if TYPE_CHECKING:
@@ -70,12 +70,13 @@ def facts(result: Result) -> Rows:
     values = np.asarray(result.objective)
     steps = f"{len(values) - 1} iteration{'' if len(values) == 2 else 's'}"
     ending = f"converged in {steps}" if result.converged else f"not converged after {steps}"
+    names = names_of(spectra)
     chosen = [(key, result.settings.get(key)) for key in _HEADLINE_SETTINGS]
     rows = [
         ("source", result.source or "an array"),
         ("scene", scene),
         ("grid", _grid(result)),
-        ("endmembers", f"{sizes['endmember']}: {', '.join(display_names(spectra))}"),
+        ("endmembers", f"{sizes['endmember']}" + (f": {', '.join(names)}" if names else "")),
         ("objective", f"{values[0]:.6g} to {values[-1]:.6g}, {ending}"),
         ("model", ", ".join(f"{key}={_show(value)}" for key, value in chosen if value is not None)),
     ]

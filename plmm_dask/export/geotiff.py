@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import require
 from .raster import Raster, Write
 
-CACHE_BYTES = 64 * 2**20
+CACHE_BYTES = 32 * 2**20
 BLOCK = 256
 
 

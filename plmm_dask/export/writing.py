@@ -14,7 +14,7 @@ from .staging import local_target, staged
 if TYPE_CHECKING:
     from ..result import Result
 
-WINDOW_BYTES = 64 * 2**20
+WINDOW_BYTES = 32 * 2**20
 """The most that one step brings to the client, unless a single tile is larger."""
 
 

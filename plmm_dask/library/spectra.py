@@ -43,7 +43,7 @@ def check_size(bands: int, spectra: int, where: str) -> None:
 
 
 def as_spectra(source: Any, where: str) -> xr.DataArray:
-    """An array, DataFrame or DataArray as float64 (band, endmember), keeping the coordinates it has."""
+    """An array, DataFrame or DataArray as float64 (band, endmember), with the labels it has."""
     if isinstance(source, pd.DataFrame):
         source = xr.DataArray(source, dims=("band", "endmember"))
     try:

@@ -96,7 +96,8 @@ def title(ax: Axes, text: str, width: int = 80) -> None:
 
 def legend(owner: Axes | Figure, handles: list[Any], labels: list[str], **options: Any) -> None:
     """A legend whose labels stay text, and are not hidden by a leading underscore."""
-    box = owner.legend(handles, ["."] * len(labels), frameon=False, fontsize=SMALL, **options)
+    look = {"edgecolor": "none", "framealpha": 0.85, "fontsize": SMALL}
+    box = owner.legend(handles, ["."] * len(labels), **look, **options)
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)
         text.set_parse_math(False)

@@ -157,13 +157,12 @@ def objective(result: Result, *, ax: Axes | None = None) -> Figure:
     figure, (ax,) = canvas.panels(ax, 1, 1, (5.2, 3.4))
     marker = "o" if len(values) <= 40 else ""
     ax.plot(values, color=canvas.COLORS[0], marker=marker, markersize=3.5, linewidth=1.5)
-    ticker = canvas.matplotlib("ticker")
     if values.min() > 0 and (span := values.max() / values.min()) > 5:
+        ticker = canvas.matplotlib("ticker")
         ax.set_yscale("log")
         ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if span < 300 else (1,)))
         ax.yaxis.set_major_formatter("{x:g}")
         ax.yaxis.set_minor_formatter(ticker.NullFormatter())
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     steps = f"{len(values) - 1} iteration{'' if len(values) == 2 else 's'}"
     canvas.title(ax, f"converged in {steps}" if result.converged else f"not converged in {steps}")
     canvas.label_edges([ax], None, "iteration", "objective J")
@@ -179,6 +178,7 @@ def _in_grey(key: str) -> Any:
 
 
 def _tidy(ax: Axes) -> None:
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(True, color="0.92", linewidth=0.6)
     ax.set_axisbelow(True)

@@ -63,13 +63,7 @@ def rmse(
 ) -> Figure:
     """The map of each pixel's root-mean-square residual, in the cube's units.
 
-    Parameters
-    ----------
-    result : Result
-    ax : Axes, optional
-    cmap : str or Colormap
-    vmax : float, optional
-        The top of the scale; by default a few outliers lie above it.
+    The parameters are those of `variability_energy`, with a single ``ax``.
     """
     return _maps(result.rmse, "RMSE", ax, cmap, vmax)
 
