@@ -96,7 +96,7 @@ def title(ax: Axes, text: str, width: int = 80) -> None:
 
 def legend(owner: Axes | Figure, handles: list[Any], labels: list[str], **options: Any) -> None:
     """A legend whose labels stay text, and are not hidden by a leading underscore."""
-    look = {"edgecolor": "none", "framealpha": 0.85, "fontsize": SMALL}
+    look: dict[str, Any] = {"edgecolor": "none", "framealpha": 0.85, "fontsize": SMALL}
     box = owner.legend(handles, ["."] * len(labels), **look, **options)
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)
