@@ -65,8 +65,12 @@ def gmse(estimated: ArrayLike, true: ArrayLike) -> float:
 
 
 def reconstruction_error(reconstruction: ArrayLike, cube: ArrayLike) -> float:
-    """The paper's RE: the mean squared difference between a cube and its reconstruction."""
-    return gmse(reconstruction, cube)
+    """The paper's RE: the mean squared difference between a cube and its reconstruction.
+
+    Bands of a labelled cube that the reconstruction lacks are left out.
+    """
+    labelled = isinstance(reconstruction, xr.DataArray) and isinstance(cube, xr.DataArray)
+    return gmse(reconstruction, _on_bands_of(reconstruction, cube) if labelled else cube)
 
 
 def evaluate(result: Any, truth: xr.Dataset) -> dict[str, float]:
@@ -86,8 +90,7 @@ def evaluate(result: Any, truth: xr.Dataset) -> dict[str, float]:
         ``asam`` in degrees, ``gmse_abundances``, ``gmse_variability`` and
         ``reconstruction_error``.
     """
-    if truth.sizes["band"] != result.endmembers.sizes["band"]:
-        truth = truth.sel(band=result.endmembers["band"].values)
+    truth = _on_bands_of(result.endmembers, truth)
     order = match(result.endmembers, truth["endmembers"])
     errors = {}
     for name, part, true_part in (
@@ -107,6 +110,12 @@ def evaluate(result: Any, truth: xr.Dataset) -> dict[str, float]:
     return {"asam": asam(result.endmembers, truth["endmembers"])} | {
         name: float(error) for name, error in errors.items()
     }
+
+
+def _on_bands_of(estimate: Any, truth: Any) -> Any:
+    if "band" not in estimate.coords or truth.sizes.get("band", 0) <= estimate.sizes["band"]:
+        return truth
+    return truth.sel(band=estimate["band"].values)
 
 
 def _directions(spectra: ArrayLike) -> np.ndarray:
