@@ -117,8 +117,8 @@ def scene(
     """
     if np.shape(shape) != (2,):
         raise InputError(f"shape must be (rows, columns), not {shape!r}.")
-    for size in shape:
-        _check_count("Each side of shape", size, 1, 2**31 - 1)
+    for side in shape:
+        _check_count("Each side of shape", side, 1, 2**31 - 1)
     _check_count("seed", seed, 0, 2**63 - 1)
     precision = np.dtype(dtype)
     if precision not in (np.float32, np.float64):

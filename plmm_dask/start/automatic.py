@@ -223,33 +223,38 @@ def _is_credible(fit: _Fit, axes: np.ndarray, size: int, misfit_coherence: float
     return bool(reach.min() > 0.7 and reach.max() < 0.92)
 
 
-def _pile(abundance: np.ndarray, spread: float) -> np.ndarray:
-    """The points around a peak of density at a corner; none if the density just rises inward."""
+def _pile(abundance: np.ndarray, spread: float) -> tuple[np.ndarray, float]:
+    """The points around the peak of density nearest a corner, and how plainly they are a pile.
+
+    That is 0 if the density just rises inward or peaks far from the corner, and at most 1.
+    """
     peak = 1.0
     for _ in range(10):
-        near = np.abs(abundance - peak) < 1.2 * spread
+        near = np.abs(abundance - peak) < spread
         if not near.any():
             break
         peak = abundance[near].mean()
-    return near & (peak > 1 - min(1.5 * spread, 0.06))
+    behind = np.sum(np.abs(abundance - peak + 2 * spread) < spread)
+    contrast = 2 * (near.sum() / (behind + 1) - 1)
+    closeness = (min(4 * spread, 0.08) - (1 - peak)) / min(spread, 0.02)
+    return near, float(np.clip(min(contrast, closeness), 0, 1))
 
 
 def _settle(fit: _Fit, pool: np.ndarray, points: np.ndarray, size: int) -> tuple[np.ndarray, int]:
-    """Replace each corner that pixels gather at by their mean. Also returns how many were."""
+    """Move each corner that pixels gather at to their mean. Also returns how many were moved."""
     vertices, averaged = fit.vertices.copy(), 0
     blur = np.maximum(fit.blur, SHARPEST)
     for k, abundance in enumerate(fit.abundances):
-        pure = _pile(abundance, float(np.linalg.norm(np.delete(blur, k))))
-        if pure.sum() >= size:
-            # Their brightness may differ from the scene's mean by chance, so keep the fitted one.
+        pure, plainness = _pile(abundance, float(np.linalg.norm(np.delete(blur, k))))
+        if pure.sum() >= size and plainness:
             mean = pool[pure].mean(axis=0, dtype=np.float64)
-            vertices[k] = (
-                mean / np.linalg.lstsq(fit.vertices.T, mean)[0].sum() if fit.cone else mean
-            )
-        elif np.mean(abundance > 0.25) < 2 * RARE_SHARE:
+            if fit.cone:
+                # Their brightness may differ from the scene's by chance, so keep the fitted one.
+                mean /= np.linalg.lstsq(fit.vertices.T, mean)[0].sum()
+            vertices[k] += plainness * (mean - vertices[k])
+            averaged += plainness > 0.5
+        elif np.mean(abundance > 0.25) < 2 * RARE_SHARE and abundance.mean() < 3 * RARE_SHARE:
             share = shares(points, fit.vertices)[:, k]
             vertices[k] = points[share >= 0.9 * np.sort(share)[-size]].mean(axis=0)
-        else:
-            continue
-        averaged += 1
+            averaged += 1
     return vertices, averaged

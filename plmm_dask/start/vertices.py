@@ -5,8 +5,10 @@ import numpy as np
 from ..kernels.sweep import fcls_pixels
 from .brightness import normalised, scale_parameters, unit_length
 
-ROUNDS = 6
+ROUNDS = 8
 """Enough to climb from the fringe of a cluster to its core, too few to wander on to the next."""
+DEEPEST_SHADE = 1 / 3
+"""Darker than this share of a material's extreme, a pixel of its shape may be anything."""
 _TRIALS = 3
 
 
@@ -21,7 +23,7 @@ def extreme_groups(points: np.ndarray, count: int, size: int, *, cone: bool = Fa
     squares = np.einsum("nd,nd->n", centred, centred)
     vertices = np.zeros((count, points.shape[1]))
     for turn in range(2 * count + (0 if cone else 1)):
-        others = np.delete(vertices[: min(turn, count)], [turn % count] * (turn >= count), axis=0)
+        others = vertices[:turn] if turn < count else np.delete(vertices, turn % count, axis=0)
         if cone or not len(others):
             origin, spans = np.zeros(points.shape[1]), others
         else:
@@ -86,10 +88,12 @@ def pure_pixels(
     Purity ignores brightness, so a material's shaded pixels count as much as its sunlit ones.
     """
     points, vertices = lifted(points, height), lifted(vertices, height)
+    lengths = np.linalg.norm(points, axis=1)
+    lit = lengths >= DEEPEST_SHADE * np.linalg.norm(vertices, axis=1, keepdims=True)
     for _ in range(ROUNDS):
-        fractions = shares(points, vertices).T
+        fractions = np.where(lit, shares(points, vertices).T, -1)
         purest = np.partition(fractions, -size, axis=1)[:, -size, None]
-        members = fractions >= np.minimum(purity, purest) - 1e-9
+        members = fractions >= np.clip(purest, 0, purity) - 1e-9
         weights = members / members.sum(axis=1, keepdims=True)
         vertices = weights @ points
     return weights
