@@ -1,5 +1,6 @@
 """`unmix` and `fcls`."""
 
+import inspect
 import os
 from collections.abc import Sequence
 from functools import partial
@@ -99,6 +100,8 @@ def unmix(
     **open_options
         Passed to `open_cube`: ``variable``, ``nodata``, ``mask``, ``exclude`` and the rest.
     """
+    if unknown := set(open_options) - set(inspect.signature(open_cube).parameters):
+        raise TypeError(f"unmix() got an unexpected keyword argument {min(unknown)!r}")
     named = isinstance(init, str) and init in STARTS
     if isinstance(init, str) and not named and not ({".", "/", os.sep} & set(init)):
         raise InputError(

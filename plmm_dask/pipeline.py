@@ -25,7 +25,7 @@ from .result import Result
 from .result.build import build_result
 from .result.record import Record
 from .spectra import Spectra
-from .start.brightness import pixel_scale
+from .start.brightness import normalised
 from .start.choose import Start, choose_start
 from .start.survey import take_survey
 from .storage import StorageOptions, Target, describe, overlaps
@@ -215,6 +215,7 @@ def _record(job: Job, scene: Scene, start: Start) -> Record:
         settings=settings,
         source=source.location,
         source_options=source.options,
+        inputs=[*source.inputs, *job.spectra.inputs],
         dropped_bands=scene.dropped,
         unit=float(10 ** np.round(np.log10(start.endmembers.max() or 1.0))),
         brightness=None if start.brightness is None else start.brightness.tolist(),
@@ -240,11 +241,8 @@ def _conclude(
 def _normalised(tiles: da.Array, brightness: np.ndarray | None) -> da.Array:
     if brightness is None:
         return tiles
-    return like_tiles("normalise", partial(_divide, brightness), tiles, tiles.shape[2], tiles)
-
-
-def _divide(brightness: np.ndarray, tile: np.ndarray) -> np.ndarray:
-    return (tile / pixel_scale(tile, brightness)[..., None]).astype(tile.dtype, copy=False)
+    divide = partial(normalised, parameters=brightness)
+    return like_tiles("normalise", divide, tiles, tiles.shape[2], tiles)
 
 
 def _redo(

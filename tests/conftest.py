@@ -20,3 +20,25 @@ def data():
     if not folder:
         pytest.skip("PLMM_TEST_DATA is unset, so the real files are not available")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="module")
+def processes():
+    """Two worker processes. Tests connect with ``Client(processes)``, so no client lingers."""
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def no_compute():
+    """A context in which computing anything with Dask fails."""
+    import dask
+
+    def refuse(*args, **kwargs):
+        raise AssertionError("something was computed")
+
+    return lambda: dask.config.set(scheduler=refuse)

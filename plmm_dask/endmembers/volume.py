@@ -13,8 +13,8 @@ import numpy as np
 from ..kernels.model import Model, Sums
 from .base import Penalty
 
-_CYCLES = 500
-_TOLERANCE = 1e-10
+_CYCLES = 100
+_TOLERANCE = 1e-9
 
 
 class Volume(Penalty):

@@ -125,7 +125,7 @@ class Checkpoint:
         self._written = time.monotonic()
 
     def read(self, cube: da.Array) -> Point | None:
-        """The stored point, with its abundances in memory and tiled like ``cube``."""
+        """The stored point, with its abundances lazy and tiled like ``cube``."""
         saved = self._saved
         if "abundances" not in saved:
             return None

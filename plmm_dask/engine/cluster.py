@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -87,9 +87,10 @@ def run(total: da.Array, *kept: da.Array) -> tuple[Any, list[da.Array]]:
     try:
         return futures_of(total)[0].result(), held
     except BaseException:
-        # A notebook keeps the traceback, and with it these tasks.
-        with suppress(Exception):
-            client.cancel(futures_of([total, *held]))
+        # A notebook keeps the traceback, and with it these tasks. Client.cancel would drop the
+        # client's connection, as the scheduler cannot cancel tasks that no client holds.
+        for future in futures_of([total, *held]):
+            future.release()
         raise
 
 

@@ -70,6 +70,8 @@ def descend(
         else:
             _check_resumable(point, descent)
             say(f"Resuming from the checkpoint at iteration {point.iteration}.")
+            # The next checkpoint deletes this one, so no task may come back to read it.
+            point = replace(point, abundances=detached(point.abundances))
         try:
             return _iterate(cube, descent, point, checkpoint, report_once)
         except StateLostError:

@@ -50,7 +50,7 @@ def open_result(
     texts = [name for name in arrays.indexes if arrays[name].dtype.kind in "OT"]
     arrays = arrays.assign_coords({name: arrays[name].values.tolist() for name in texts})
 
-    inputs = tuple(filter(None, (place, record.source)))
+    inputs = (place, *record.inputs)
     if cube is not None:
         named = isinstance(cube, str) or hasattr(cube, "__fspath__")
         options = record.source_options if named else {}
@@ -90,7 +90,8 @@ def _format_version(source: Target, storage_options: StorageOptions) -> Any:
 def _open_group(source: Target, storage_options: StorageOptions) -> xr.Dataset:
     place, version = describe(source), _format_version(source, storage_options)
     if version == FORMAT_VERSION:
-        arrays: xr.Dataset = xr.open_zarr(open_store(source, storage_options=storage_options))
+        store = open_store(source, storage_options=storage_options)
+        arrays: xr.Dataset = xr.open_zarr(store.without_gaps())
         return arrays
     if version is not None:
         raise InputError(

@@ -1,5 +1,6 @@
 """What a result remembers of its run besides arrays. All of it can be written as JSON."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -15,12 +16,14 @@ from ..start.choose import Start
 class Record:
     """The settings with every "auto" resolved, where the cube came from, and how the run went.
 
+    ``inputs`` are the files and stores that the run read.
     ``unit`` is the ADMM solver's scale; ``brightness`` holds the parameters of each pixel's scale.
     """
 
     settings: dict[str, Any]
     source: str | None
     source_options: dict[str, Any]
+    inputs: Sequence[str]
     dropped_bands: dict[str, list]
     unit: float
     brightness: list[float] | None

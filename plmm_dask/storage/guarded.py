@@ -14,7 +14,7 @@ from typing import Any, Self, TypeVar
 from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest, RangeByteRequest, Store
 from zarr.buffer import default_buffer_prototype
-from zarr.storage import FsspecStore, MemoryStore, ZipStore
+from zarr.storage import FsspecStore, LocalStore, MemoryStore, ZipStore
 
 from ..errors import PLMMError, StorageError
 from .failures import is_absent, is_transient, translate
@@ -45,6 +45,7 @@ class GuardedStore(Store):
         self.place = place
         self.secrets = secrets
         self._is_copy = False
+        self._has_gaps = True
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _is_copy=True)
@@ -60,6 +61,12 @@ class GuardedStore(Store):
         view.__dict__.update(self.__dict__, _read_only=read_only)
         if self.inner.read_only and not read_only:
             view.inner = self.inner.with_read_only(False)
+        return view
+
+    def without_gaps(self) -> Self:
+        """A read-only view of a store whose every chunk was written, so that none may be absent."""
+        view = self.with_read_only(True)
+        view._has_gaps = False
         return view
 
     @property
@@ -98,7 +105,9 @@ class GuardedStore(Store):
     async def _read(
         self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
     ) -> Buffer | None:
-        return await self._send(lambda: self.inner.get(key, prototype, byte_range), absent_ok=True)
+        # A writable LocalStore would make its folder just for being read.
+        inner = self.inner.with_read_only(True) if type(self.inner) is LocalStore else self.inner
+        return await self._send(lambda: inner.get(key, prototype, byte_range), absent_ok=True)
 
     async def get(
         self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
@@ -112,6 +121,10 @@ class GuardedStore(Store):
         part = isinstance(byte_range, RangeByteRequest)
         if value is None and not part:
             await self._require_array(key)
+            if not self._has_gaps:
+                raise StorageError(
+                    f"Chunk {key} of {self.place} is missing. Copy the store again from its source."
+                )
         elif not value or (
             isinstance(byte_range, RangeByteRequest)
             and len(value) != byte_range.end - byte_range.start
@@ -151,6 +164,10 @@ class GuardedStore(Store):
         if _CHUNK_V3.fullmatch(key) and ("://" not in self.place or "memory://" in self.place):
             # A worker that does not share the disk would fill a folder of its own, unnoticed.
             await self._require_array(key)
+            if not self._has_gaps:
+                raise StorageError(
+                    f"Chunk {key} of {self.place} is missing. Copy the store again from its source."
+                )
         await self._send(lambda: self.inner.set(key, value), absent_ok=False)
 
     async def delete(self, key: str) -> None:

@@ -1,0 +1,103 @@
+"""Checkpoints within one process. tests/faults kills real ones."""
+
+import json
+
+import numpy as np
+import pytest
+from zarr.storage import MemoryStore
+
+import plmm_dask as plmm
+from tests import plain
+
+CUBE, M = plain.scene(2, shape=(12, 10), dark=False)
+OPTIONS = {"n_endmembers": 3, "alpha": 0.1, "max_iter": 9, "tol": 0, "tile": (5, 6)}
+
+
+def interrupted(store, at, cube=CUBE, **options):
+    def stop(iteration, *_):
+        if iteration == at:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        plmm.unmix(cube, checkpoint=store, checkpoint_every=2, progress=stop, **OPTIONS | options)
+
+
+def resumed(store, cube=CUBE, **options):
+    seen = []
+    listener = {"progress": lambda iteration, *_: seen.append(iteration)}
+    return plmm.unmix(cube, checkpoint=store, **OPTIONS | listener | options), seen[0]
+
+
+def files(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"normalize": "brightness", "endmember_penalty": "volume"}]
+)
+@pytest.mark.parametrize(("at", "first"), [(0, 0), (5, 4), (9, 8)])
+def test_resuming_gives_the_same_bits(tmp_path, at, first, options):
+    cube = CUBE.astype(np.float32)
+    interrupted(tmp_path, at, cube, **options)
+    result, seen = resumed(tmp_path, cube, **options)
+    whole = plmm.unmix(cube, **OPTIONS | options)
+    assert seen == first
+    for name in ("abundances", "endmembers", "objective", "rmse"):
+        np.testing.assert_array_equal(getattr(result, name), getattr(whole, name))
+    assert result.settings == whole.settings
+    assert len(list(tmp_path.glob("abundances-*"))) == 1
+
+
+def test_a_finished_run_can_be_repeated_or_extended_with_other_tiles():
+    store = MemoryStore()
+    resumed(store)
+    assert resumed(store)[1] == 9
+    longer, first = resumed(store, max_iter=12, tile=(12, 3))
+    assert first == 9
+    whole = plmm.unmix(CUBE, **OPTIONS | {"max_iter": 12})
+    np.testing.assert_allclose(longer.abundances, whole.abundances, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"alpha": 0.2}, "alpha was 0.1 and is now 0.2"),
+        ({"seed": 1}, "seed"),
+        ({"init": M}, "init"),
+        ({"max_iter": 2}, "max_iter=2"),
+        ({"tol": 0.5}, "tol=0.5"),
+        ({"cube": CUBE[1:]}, "another cube: the shape"),
+        ({"cube": CUBE[::-1]}, "another cube: the checksum"),
+        ({"cube": np.where(CUBE.max() == CUBE, 0.5, CUBE)}, "another cube: the checksum"),
+    ],
+)
+def test_a_different_call_is_refused_and_changes_nothing(tmp_path, change, named):
+    interrupted(tmp_path, 5)
+    before = files(tmp_path)
+    with pytest.raises(plmm.PLMMError, match=named):
+        resumed(tmp_path, **change)
+    assert files(tmp_path) == before
+
+
+def test_other_files_are_not_taken_for_a_checkpoint(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(FileExistsError, match="not a checkpoint"):
+        resumed(tmp_path)
+    assert list(files(tmp_path).values()) == [b"mine"]
+
+
+def test_a_lost_chunk_is_not_read_as_fill(tmp_path):
+    interrupted(tmp_path, 5)
+    next(tmp_path.glob("abundances-*/c/1/1/0")).unlink()
+    with pytest.raises(plmm.PLMMError, match="is missing"):
+        resumed(tmp_path)
+
+
+def test_a_later_format_is_refused(tmp_path):
+    interrupted(tmp_path, 5)
+    root = json.loads((tmp_path / "zarr.json").read_text())
+    assert root["attributes"]["plmm_checkpoint"]["format_version"] == 1
+    root["attributes"]["plmm_checkpoint"]["format_version"] = 99
+    (tmp_path / "zarr.json").write_text(json.dumps(root))
+    with pytest.raises(plmm.PLMMError, match=r"format version 99.*Upgrade"):
+        resumed(tmp_path)
