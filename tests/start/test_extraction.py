@@ -43,11 +43,15 @@ def test_sisal_reaches_the_minimum_that_a_general_solver_finds():
     assert objective(smallest_simplex(points, first, 40)[:2]) < general.fun + 1e-3
 
 
-def test_noise_free_pure_pixels_come_back_almost_exactly():
-    scene = small_scene(n_endmembers=4, snr=None, variability=(0, 0))
-    found = start_of(scene.cube, 4).endmembers
-    order = metrics.match(found, scene.endmembers)
-    np.testing.assert_allclose(found[:, order], scene.endmembers, atol=5e-4)
+@pytest.mark.parametrize("side", [4, 12, 100])
+def test_noise_free_pure_pixels_come_back_exactly(side):
+    lone = dirichlet_cube(SPECTRA[:, :4], (side, side))
+    lone[0, :4] = SPECTRA[:, :4].T
+    patches = small_scene((side, side), n_endmembers=4, snr=None, variability=(0, 0)).cube
+    for cube in (lone, patches):
+        found = start_of(cube, 4).endmembers
+        order = metrics.match(found, SPECTRA[:, :4])
+        np.testing.assert_allclose(found[:, order], SPECTRA[:, :4], atol=1e-6)
 
 
 @pytest.mark.parametrize("noise", [0, 0.003])

@@ -1,0 +1,152 @@
+"""The minimum-volume start: fit it, judge it, and settle its corners on any pure pixels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .brightness import unit_length
+from .defects import RARE_SHARE
+from .facets import SHARPEST, fit_facets
+from .subspace import principal_axes
+from .vertices import lift_height, lifted, shares
+
+SHARP = 0.015
+"""Facets blurred by less than this, in units of abundance, are trusted without further tests."""
+PATCHY = 0.05
+"""Above this correlation between neighbours, what the model misses is not independent noise."""
+MOST_FACETS = 30
+VERTEX_WEIGHT = 0.003
+"""In the choice of axes, a rare material counts as if it had this share of the scene."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Vertices (K, D), each facet's blur (K,), and the points' abundances (K, n), unclipped.
+
+    With ``cone``, the vertices are linearly independent, and brightness played no part in the fit.
+    """
+
+    vertices: np.ndarray
+    blur: np.ndarray
+    abundances: np.ndarray
+    cone: bool
+
+
+def _power(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """The points' mean outer product, in which even the rarest corner has a say."""
+    points = points.astype(np.float64)
+    return points.T @ points / len(points) + VERTEX_WEIGHT * corners.T @ corners
+
+
+def misfit_level(points: np.ndarray, corners: np.ndarray) -> float:
+    """The deviation along the strongest axis that K spectra cannot explain.
+
+    Errors along the axes that they do span cannot be seen, and are taken to be as large.
+    With as many endmembers as bands, only the axis out of the simplex's plane is left.
+    """
+    powers = np.linalg.eigvalsh(_power(points, corners))[::-1]
+    if len(powers) > len(corners):
+        left = powers[len(corners)]
+    else:
+        left = np.linalg.eigvalsh(np.cov(points.T, bias=True))[0]
+    return float(np.sqrt(max(left, 1e-12 * powers[0])))
+
+
+def fit_simplex(points: np.ndarray, corners: np.ndarray, free_brightness: bool) -> Fit | None:
+    """The smallest simplex, or None if the points are too few or too flat to show one."""
+    count = len(corners)
+    if count > MOST_FACETS or len(points) < 15 * count:
+        return None
+    misfit = misfit_level(points, corners)
+    height = (
+        0.0 if free_brightness else lift_height(corners, max(10 * misfit, _rank_margin(corners)))
+    )
+    points, corners = lifted(points, height), lifted(corners, height)
+    span = principal_axes(_power(points, corners), count)[1]
+    if np.linalg.svd(corners @ span, compute_uv=False)[-1] <= 3 * misfit:
+        return None
+    unmixing = np.linalg.solve((corners @ span).T, span.T)
+    coordinates = unmixing @ points.T
+    # A rare material's pixels must hold their corner out as firmly as a common one's.
+    nearest = coordinates.argmax(axis=0)
+    weights = np.maximum(1, 0.3 * len(points) / count / np.bincount(nearest)[nearest])
+    noise = misfit**2 * unmixing[:, :-1] @ unmixing[:, :-1].T
+    change, blur = fit_facets(coordinates, weights / weights.sum(), noise)
+    coordinates = change @ coordinates
+    vertices = np.linalg.pinv(change @ unmixing).T[:, :-1]
+    if not free_brightness:
+        # The facets fix each vertex's direction. Its length makes the abundances sum to one.
+        sums = np.clip(np.linalg.lstsq(coordinates.T, np.ones(len(points)))[0], 0.5, 2)
+        vertices, coordinates = vertices / sums[:, None], coordinates * sums[:, None]
+    return Fit(vertices, blur, coordinates / np.maximum(coordinates.sum(axis=0), 0.1), height == 0)
+
+
+def _rank_margin(corners: np.ndarray) -> float:
+    """A tenth of the simplex's least extent: keeps a black endmember apart in noise-free data."""
+    return 0.1 * float(np.linalg.svd(corners - corners.mean(axis=0), compute_uv=False)[-2])
+
+
+def is_credible(fit: Fit, axes: np.ndarray, size: int, coherence: float) -> bool:
+    """Whether the facets describe the scene, rather than the fringe of its variability."""
+    blur = np.median(fit.blur)
+    if fit.blur.max() > 0.15 or blur > max(0.5 / len(fit.blur), 0.05):
+        return False
+    patchy = coherence > PATCHY
+    if blur < (SHARP / 3 if patchy else SHARP):
+        return True
+    spectra = unit_length(axes @ fit.vertices.T)
+    if np.linalg.norm(np.minimum(spectra, 0), axis=0).max() > 0.1:
+        return False
+    if not patchy:
+        return True
+    # What the model misses forms patches on the ground, as in most real scenes. That shapes the
+    # outline of the pixels too, so go by it only if every corner is plainly, and mildly, cut off.
+    reach = np.sort(fit.abundances, axis=1)[:, -size:].mean(axis=1)
+    return bool(reach.min() > 0.7 and reach.max() < 0.92)
+
+
+def _pile(abundance: np.ndarray, spread: float) -> tuple[np.ndarray, float]:
+    """The points around the peak of density nearest a corner, and how plainly they are a pile.
+
+    That is 0 if the density just rises inward or peaks far from the corner, and at most 1.
+    """
+    peak = 1.0
+    for _ in range(10):
+        near = np.abs(abundance - peak) < spread
+        if not near.any():
+            break
+        peak = abundance[near].mean()
+    behind = np.sum(np.abs(abundance - peak + 2 * spread) < spread)
+    contrast = 2 * (near.sum() / (behind + 1) - 1)
+    closeness = (min(4 * spread, 0.08) - (1 - peak)) / min(spread, 0.02)
+    return near, float(np.clip(min(contrast, closeness), 0, 1))
+
+
+def _on_simplex(point: np.ndarray, fit: Fit) -> np.ndarray:
+    """A few pixels' brightness may differ from the scene's by chance: give them the fitted one."""
+    return point / np.linalg.lstsq(fit.vertices.T, point)[0].sum() if fit.cone else point
+
+
+def settle(fit: Fit, pool: np.ndarray, points: np.ndarray, size: int) -> tuple[np.ndarray, int]:
+    """Move each corner that pixels gather at to their mean. Also returns how many were moved."""
+    vertices, averaged = fit.vertices.copy(), 0
+    blur = np.maximum(fit.blur, SHARPEST)
+    # Without noise or variability, one pure pixel is the exact answer.
+    exact = None
+    if fit.cone and fit.blur.max() < SHARPEST:
+        exact = points @ np.linalg.pinv(fit.vertices)
+        exact /= np.maximum(exact.sum(axis=1, keepdims=True), 0.1)
+    for k, abundance in enumerate(fit.abundances):
+        pure, plainness = _pile(abundance, float(np.linalg.norm(np.delete(blur, k))))
+        if exact is not None and exact[:, k].max() > 1 - 3 * SHARPEST * len(blur):
+            vertices[k] = _on_simplex(points[exact[:, k].argmax()], fit)
+            averaged += 1
+        elif pure.sum() >= size and plainness:
+            mean = _on_simplex(pool[pure].mean(axis=0, dtype=np.float64), fit)
+            vertices[k] += plainness * (mean - vertices[k])
+            averaged += plainness > 0.5
+        elif np.mean(abundance > 0.25) < 2 * RARE_SHARE and abundance.mean() < 3 * RARE_SHARE:
+            share = shares(points, fit.vertices)[:, k]
+            vertices[k] = points[share >= 0.9 * np.sort(share)[-size]].mean(axis=0)
+            averaged += 1
+    return vertices, averaged
