@@ -43,14 +43,11 @@ def automatic_endmembers(
 
     corners = _corners(pool, count, group, free_brightness)
     fit = fit_simplex(pool, corners, free_brightness)
-    if fit is not None and is_credible(
-        fit, axes, group, misfit_coherence(near, pairs, fit.vertices)
-    ):
+    if fit and is_credible(fit, axes, group, misfit_coherence(near, pairs, fit.vertices)):
         vertices, averaged = settle(fit, pool, points, group)
         return axes @ vertices.T, _describe(averaged, count)
-    return _from_pure_pixels(screened, points, axes, count, free_brightness), _describe(
-        count, count
-    )
+    endmembers = _from_pure_pixels(screened, points, axes, count, free_brightness)
+    return endmembers, _describe(count, count)
 
 
 def _from_pure_pixels(

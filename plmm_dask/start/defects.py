@@ -14,7 +14,7 @@ from .subspace import principal_axes
 from .survey import Survey
 
 SUSPECT_SHARE = 0.02
-"""At most this share of a sample is examined, the farthest first."""
+"""This share of a sample is examined at most, the farthest first; up to a tenth of a small one."""
 SUSPECT_DISTANCE = 5.0
 """A suspect's squared Mahalanobis distance exceeds the median by this factor."""
 FEW_PIXELS, FEW_SHARE = 25, 2e-4
@@ -52,7 +52,7 @@ class _Bulk:
     def fit(spectra: np.ndarray) -> "_Bulk":
         spectra = spectra[:: -(-len(spectra) // _FITTED_PIXELS)]
         apart = np.abs(spectra - np.median(spectra[:: -(-len(spectra) // 256)], axis=0)).max(axis=1)
-        ordinary = spectra[apart <= np.quantile(apart, 1 - SUSPECT_SHARE)]
+        ordinary = spectra[apart <= _ordinary_limit(apart)]
         moments = Moments.of(ordinary[None])
         covariance = moments.covariance
         variances, axes = principal_axes(covariance, min(_AXES, len(covariance)))
@@ -86,14 +86,12 @@ def screen(survey: Survey) -> Screened:
     with np.errstate(over="ignore", invalid="ignore"):
         bulk = _Bulk.fit(sample.spectra)
         along, distances = bulk.place(sample.spectra)
-        limit = max(
-            SUSPECT_DISTANCE * np.median(distances),
-            np.quantile(distances, 1 - SUSPECT_SHARE, method="lower"),
-        )
+        limit = max(SUSPECT_DISTANCE * np.median(distances), _ordinary_limit(distances))
         suspects = np.flatnonzero(distances > limit)
         along = np.nan_to_num(along.astype(np.float32), posinf=0, neginf=0)
-        along[suspects[_impossible(sample.spectra[suspects], bulk)]] = 0
         beside = bulk.beside(sample.spectra[suspects])
+        impossible = _impossible(sample.spectra[suspects], bulk)
+        along[suspects[impossible]], beside[impossible] = 0, 0  # these are nobody's company
 
         def companions(spectra: np.ndarray) -> np.ndarray:
             """How many sampled pixels reach at least half-way out toward each spectrum."""
@@ -114,6 +112,11 @@ def screen(survey: Survey) -> Screened:
     real = sample.spectra[suspects[counts >= company]].astype(np.float64)
     rare = counts[counts >= company] < RARE_SHARE * len(sample)
     return Screened(kept, patches, _local_means(real[rare], real, company), company, len(faulty))
+
+
+def _ordinary_limit(distances: np.ndarray) -> float:
+    share = np.clip(FEW_PIXELS / len(distances), SUSPECT_SHARE, 0.1)
+    return float(np.quantile(distances, 1 - share, method="higher"))
 
 
 def _without(pixels: Pixels, faulty: np.ndarray) -> Pixels:

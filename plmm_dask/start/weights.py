@@ -7,6 +7,7 @@ changes the answer. docs/options.md gives the reasons for each rule.
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,25 @@ FIRM_HOLD, LIGHT_HOLD = 20.0, 0.25
 _FITTED_PIXELS = 4096
 
 
+class LinearFit(NamedTuple):
+    """FCLS of the sample: each pixel's ‖a‖², the mean ‖r‖², and the mean pull r·(Ma - m̄)."""
+
+    concentration: np.ndarray
+    residual: float
+    outward: float
+
+
+class Texture(NamedTuple):
+    """Along each axis of the simplex: its squared extent, and two variances of abundance.
+
+    These are the error of one pixel, and half the true squared step between neighbours.
+    """
+
+    squares: np.ndarray
+    errors: np.ndarray
+    steps: np.ndarray
+
+
 @dataclass(frozen=True)
 class Evidence:
     """Samples, the first one's moments, and the (L, K) start, all in working units."""
@@ -40,50 +60,47 @@ class Evidence:
     n_valid: int
 
     @cached_property
-    def covariance(self) -> np.ndarray:
-        return self.moments.covariance
-
-    @cached_property
     def floor(self) -> float:
         mean = self.moments.mean
-        return QUIETEST * float(np.trace(self.covariance) + mean @ mean) / len(mean) or 1e-300
+        return (
+            QUIETEST * float(np.trace(self.moments.covariance) + mean @ mean) / len(mean) or 1e-300
+        )
 
     @cached_property
     def noise(self) -> float:
         """Variance of the noise in one band."""
         bands, count = self.endmembers.shape
-        unexplained = self.fit[1] / max(bands - count + 1, 1)
+        unexplained = self.fit.residual / max(bands - count + 1, 1)
         if self.moments.count < bands + 10:
             return unexplained / 2  # too few pixels to tell noise from variability
-        return min(noise_variance(self.covariance, self.moments.count), unexplained)
+        return min(noise_variance(self.moments.covariance, self.moments.count), unexplained)
 
     @cached_property
-    def fit(self) -> tuple[np.ndarray, float, float]:
-        """FCLS of the sample: each pixel's ‖a‖², mean ‖r‖², and mean outward pull r·(Ma - m̄)."""
+    def fit(self) -> LinearFit:
         spectra = self.sample.spectra[:: -(-len(self.sample) // _FITTED_PIXELS)]
         abundances = fcls_pixels(spectra, self.endmembers).astype(np.float64)
         residuals = abundances @ -self.endmembers.T
         residuals += spectra
         pull = np.vecdot(residuals @ _centred(self.endmembers), abundances).mean()
         squares = np.vecdot(residuals, residuals).mean()
-        return np.vecdot(abundances, abundances), float(squares), float(pull)
+        return LinearFit(np.vecdot(abundances, abundances), float(squares), float(pull))
 
     @cached_property
-    def texture(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Along each axis of the simplex: its squared extent, and two variances of abundance.
+    def texture(self) -> Texture:
+        """The error is the nugget of the variogram, as far as noise and variability explain it.
 
-        These are the error of one pixel, and half the true squared step between neighbours. The
-        first is the nugget of the variogram, unless that is more than noise and variability can
-        explain, as when the abundances themselves change at random from pixel to pixel.
+        Abundances that change at random from pixel to pixel make a nugget too. So where neighbours
+        are not alike, only the white noise counts.
         """
         axes, extents, _ = np.linalg.svd(_centred(self.endmembers), full_matrices=False)
         real = extents**2 > max(self.floor, 1e-10 * extents[0] ** 2)
         axes, squares = axes[:, real], extents[real] ** 2
         lags = [self.patches.pairs(lag) for lag in (1, 2, 3)]
         if min(pairs.shape[1] for pairs in lags) < 30:
-            return squares[:0], squares[:0], squares[:0]
-        projected = axes @ (axes.T @ self.covariance)
-        beside = self.covariance - projected - projected.T + projected @ axes @ axes.T
+            return Texture(squares[:0], squares[:0], squares[:0])
+        covariance = self.moments.covariance
+        projected = axes @ (axes.T @ covariance)
+        beside = covariance - projected - projected.T + projected @ axes @ axes.T
         probes = np.column_stack([axes, principal_axes(beside, 1)[1]])
         spectra = self.patches.spectra
         rows = np.ascontiguousarray((spectra @ probes.astype(spectra.dtype)).T, np.float64)
@@ -96,11 +113,12 @@ class Evidence:
         hidden = HIDDEN_VARIABILITY * np.clip(2 * alike - 0.6, 0, 1) ** 2
         most = self.noise + hidden * max(nugget[-1] - self.noise, 0)
         errors = np.minimum(nugget[:-1], most if len(squares) < len(axes) else 0)
-        return squares, errors / squares, np.maximum(one[:-1] - errors, 0.03 * one[:-1]) / squares
+        steps = np.maximum(one[:-1] - errors, 0.03 * one[:-1])
+        return Texture(squares, errors / squares, steps / squares)
 
     def stiffness(self, gamma: float) -> float:
         """The share of a residual's cost that remains in J once dM has taken up what it can."""
-        return float(np.mean(gamma / (gamma + self.fit[0])))
+        return float(np.mean(gamma / (gamma + self.fit.concentration)))
 
 
 def auto_gamma(evidence: Evidence) -> float:
@@ -157,7 +175,7 @@ def auto_beta(
     if penalty == "reference":
         count = evidence.endmembers.shape[1]
         return float((FIRM_HOLD if trusted else LIGHT_HOLD) * pixels * concentration.mean() / count)
-    edges, squared_step = 2 * evidence.n_valid, 2 * evidence.texture[2].sum()
+    edges, squared_step = 2 * evidence.n_valid, 2 * evidence.texture.steps.sum()
     pull = pixels * max(outward, 0) + 2 * alpha * edges * squared_step
     slope = _log_slope(penalty, _centred(evidence.endmembers), components)
     return math.exp(min(math.log(pull) - slope, 700)) if pull > 0 and math.isfinite(slope) else 0.0
@@ -181,7 +199,7 @@ def auto_sparsity(evidence: Evidence) -> float:
     """The λ that leaves dM at zero in about 95 % or more of the pixels that hold only noise."""
     bands = len(evidence.endmembers)
     noise = math.sqrt(bands * (evidence.noise + evidence.floor)) * (1 + math.sqrt(2 / bands))
-    return noise * math.sqrt(np.quantile(evidence.fit[0], 0.95))
+    return noise * math.sqrt(np.quantile(evidence.fit.concentration, 0.95))
 
 
 def _centred(endmembers: np.ndarray) -> np.ndarray:

@@ -95,6 +95,15 @@ def test_a_few_faulty_pixels_change_little(fault, pure):
     assert "faulty" in start.notes[0]
 
 
+@pytest.mark.parametrize("fault", ["saturated", "dead", "spiky"])
+def test_faulty_pixels_in_a_tiny_scene(fault):
+    scene = small_scene((16, 16), variability=(0, 0), feature_size=8)
+    cube = scene.cube.values.copy()
+    cube[8, 4:12] = FAULTS[fault](cube[8, 4:12], np.random.default_rng(0))
+    scene.cube[8, 4:12] = np.nan
+    np.testing.assert_allclose(start_of(cube, 3).endmembers, start_of(scene.cube, 3).endmembers)
+
+
 def test_a_spiking_detector_column_is_no_material():
     scene = small_scene((100, 80))
     scene.cube[:, 7, 21] += 3
