@@ -21,12 +21,12 @@ from .tiles import lazy_array
 from .values import NODATA_KEYS, SCALE_KEYS, key_of, packing_from
 from .wavelengths import Wavelengths, from_names, look_like_wavelengths, to_nanometres, unit_in
 
-_CENTRES = (
+CENTRES = (
     *("wavelength", "wavelengths", "wavelength_nm", "wavelengths_nm", "wavelength_um", "wvl"),
     *("wl", "wave", "lambda", "central_wavelength", "center_wavelength", "central_wavelengths"),
     *("band_centers", "band_centres", "wavenumber"),
 )
-_WIDTHS = ("fwhm", "fwhms", "bandwidth", "bandwidths")
+WIDTHS = ("fwhm", "fwhms", "bandwidth", "bandwidths")
 _GOOD = ("good_wavelengths", "bbl", "good_bands")
 _UNITS = ("units", "unit", "wavelength_units", "wavelength_unit")
 _STRUCTURE = ("coordinates", "grid_mapping", "_unsigned")
@@ -49,9 +49,7 @@ def labelled_cube(
     # Attributes that list a value for each band serve as well as arrays do.
     vectors = [*entries, *_attribute_vectors(attrs, cube)]
     spectral = [
-        axis
-        for axis in range(len(cube.shape))
-        if _vector(vectors, _CENTRES, cube, axis) is not None
+        axis for axis in range(len(cube.shape)) if _vector(vectors, CENTRES, cube, axis) is not None
     ]
     axes, notes = find_axes(
         cube.shape, cube.dims, request.dims, source, spectral=spectral, trusted=in_memory
@@ -84,7 +82,7 @@ def labelled_cube(
 def _attribute_vectors(attrs: dict[str, Any], cube: Entry) -> list[Entry]:
     found = []
     for key, value in attrs.items():
-        if key_of(key) in (*_CENTRES, *_WIDTHS, *_GOOD):
+        if key_of(key) in (*CENTRES, *WIDTHS, *_GOOD):
             items = value.strip("{}[] ").split(",") if isinstance(value, str) else value
             try:
                 found.append(Entry(f"{cube.group}/attrs/{key}", np.asarray(items, np.float64)))
@@ -131,7 +129,7 @@ def _coordinates(
             variable = _decoded(variable)
         variable = variable.squeeze([dim for dim in own if dim not in renamed])
         name = renamed.get(entry.name, entry.name) if own == (entry.name,) else entry.name
-        if name == "band" and key_of(entry.name) in _CENTRES:
+        if name == "band" and key_of(entry.name) in CENTRES:
             continue
         if decode and name in ROLES and variable.size > 1 and (variable == variable[0]).all():
             continue  # A dimension's variable that nobody filled in.
@@ -153,7 +151,7 @@ def _add_bands(
     stored: Stored, entries: Sequence[Entry], cube: Entry, axis: int, attrs: dict[str, Any]
 ) -> list[str]:
     """Set wavelengths, widths and bad bands; return the attributes that this has used up."""
-    centres, widths, good = (_vector(entries, n, cube, axis) for n in (_CENTRES, _WIDTHS, _GOOD))
+    centres, widths, good = (_vector(entries, n, cube, axis) for n in (CENTRES, WIDTHS, _GOOD))
     stated = next((attrs[key] for key in attrs if key_of(key) in _UNITS[2:]), None)
     found = Wavelengths(None, None, ())
     if centres is not None:

@@ -66,8 +66,7 @@ class _Reversed:
 
 def read(file: File, request: Request) -> Stored:
     """Describe a 3-D array, or a matrix of spectra with the image size beside it."""
-    is_hdf5 = file.head(516)[512:] == b"\x89HDF"
-    entries = _entries_73(file) if is_hdf5 else _entries_5(file)
+    entries = contents(file)
     found = find_cube(entries, request.variable, file.name)
     source = found.entry.array
     if isinstance(source, np.ndarray):
@@ -79,6 +78,12 @@ def read(file: File, request: Request) -> Stored:
     stored.notes += found.notes
     _apply_max_value(stored, entries)
     return stored
+
+
+def contents(file: File) -> list[Entry]:
+    """The variables of a file; of version 7.3, only the numeric ones."""
+    is_hdf5 = file.head(516)[512:] == b"\x89HDF"
+    return _entries_73(file) if is_hdf5 else _entries_5(file)
 
 
 def _apply_max_value(stored: Stored, entries: list[Entry]) -> None:

@@ -14,18 +14,18 @@ from ..io.files import File, parsing
 from ..limits import MAX_HEADER_BYTES
 from ..storage import StorageOptions
 from . import sli
+from .mat import read_mat
 from .spectra import MAX_VALUES, Stored, as_spectra
 from .table import parse_table
 
 MAX_TEXT_BYTES = 128 * 2**20
 _BINARIES = (".sli", ".slb", ".spl", ".lib", "", ".img", ".dat", ".bin")
-_OTHER_FORMATS = {
-    **dict.fromkeys((".xlsx", ".xls", ".ods"), "Save the sheet as CSV."),
-    ".mat": "Load it with scipy.io.loadmat, and pass the array to open_library.",
-}
+_SPREADSHEETS = (".xlsx", ".xls", ".ods")
 
 
-def read_library(source: Any, layout: str | None, storage_options: StorageOptions) -> Stored:
+def read_library(
+    source: Any, variable: str | None, layout: str | None, storage_options: StorageOptions
+) -> Stored:
     """Whatever kind of library the path or URL names."""
     file = File.at(source, storage_options)
     suffix = os.path.splitext(file.base)[1].lower()
@@ -36,11 +36,14 @@ def read_library(source: Any, layout: str | None, storage_options: StorageOption
         )
     if not file.is_file():
         raise NotFoundError(f"The spectral library {file.name} does not exist. Check the path.")
-    if suffix in _OTHER_FORMATS:
+    if suffix in _SPREADSHEETS:
         raise InputError(
-            f"{file.name} is not a library that can be read: those are ENVI .sli, delimited text "
-            f"and .npy. {_OTHER_FORMATS[suffix]}"
+            f"{file.name} is not a library that can be read: those are ENVI .sli, delimited "
+            "text, .mat and .npy. Save the sheet as CSV."
         )
+    if suffix == ".mat":
+        text.check_size(file.size(), file.name, 8 * MAX_VALUES)
+        return read_mat(file, variable, layout)
     if suffix == ".npy":
         with parsing(file.name, "a NumPy array"):
             array = np.load(io.BytesIO(_bytes(file, 8 * MAX_VALUES)), allow_pickle=False)

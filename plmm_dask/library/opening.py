@@ -11,13 +11,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..io.values import is_fill
 from ..io.wavelengths import to_nanometres
 from .names import pick, unique_names
 from .spectra import Stored, along_bands, as_spectra, names_of
 
-FILLS = (-999.0, -9999.0, -99999.0, -32767.0, -32768.0)
-HUGE = 1e20
-"""Beyond this in size a value is a fill, such as the -1.23e34 of USGS libraries."""
+_LIBRARY_FILL = -999.0
+"""A fill in libraries, besides those of cubes, in which it could be a count."""
 
 
 def open_library(
@@ -29,6 +29,7 @@ def open_library(
     wavelengths: ArrayLike | None = None,
     nodata: float | None = None,
     layout: Literal["rows", "columns"] | None = None,
+    variable: str | None = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
     """Open a spectral library, for ``init=``, ``reference=``, `fcls` or ``Result.identify``.
@@ -37,8 +38,8 @@ def open_library(
     ----------
     source : path, URL, DataArray, DataFrame or array
         An ENVI library (its ``.sli`` or its ``.hdr``), delimited text with spectra in rows or in
-        columns, a ``.npy`` file, or a (band, endmember) array. A DataFrame's index may hold
-        wavelengths.
+        columns, a ``.mat`` or ``.npy`` file, or a (band, endmember) array. A DataFrame's index may
+        hold wavelengths.
     names : str or sequence of str or int, optional
         The spectra to keep, in this order, by name or by position from 0. A name that the library
         repeats stands for all its spectra, which are numbered: ``"SOIL 2"`` picks one.
@@ -52,7 +53,9 @@ def open_library(
     nodata : float, optional
         A stored value that marks missing samples, besides the declared and the customary ones.
     layout : {"rows", "columns"}, optional
-        Where a text file has its spectra, if that cannot be told from the file.
+        Where a text or MATLAB file has its spectra, if that cannot be told from the file.
+    variable : str, optional
+        The matrix of spectra, in a MATLAB file that holds several.
     storage_options : dict, optional
         For the fsspec driver of a URL.
 
@@ -67,10 +70,12 @@ def open_library(
         raise InputError(f'layout (--library-layout) must be "rows" or "columns", not {layout!r}.')
     if scale is not None and not (isinstance(scale, numbers.Real) and 0 < scale < math.inf):
         raise InputError(f"scale (--library-scale) must be a positive number, not {scale!r}.")
+    if variable is not None and not isinstance(source, str | os.PathLike):
+        raise InputError("variable= picks a matrix in a .mat file. For an array, leave it out.")
     if isinstance(source, str | os.PathLike):
         from .files import read_library
 
-        stored = read_library(source, layout, storage_options)
+        stored = read_library(source, variable, layout, storage_options)
     else:
         stored = _in_memory(source)
     where = stored.files[0] if stored.files else "The library"
@@ -109,8 +114,9 @@ def _in_memory(source: Any) -> Stored:
 
 def _masked(stored: Stored, nodata: float | None) -> np.ndarray:
     values = stored.values
-    missing = ~(np.abs(values) < HUGE) | np.isin(values, FILLS)
-    for fill in (stored.nodata, nodata):
+    with np.errstate(over="ignore"):  # in float32, which finds a fill stored in either precision
+        missing = is_fill(values.astype(np.float32)) | np.isnan(values)
+    for fill in (_LIBRARY_FILL, stored.nodata, nodata):
         if fill is not None:
             missing |= np.isclose(values, fill, rtol=1e-7, atol=0)
     if stored.good is not None:
