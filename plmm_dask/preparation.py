@@ -8,9 +8,10 @@ import xarray as xr
 
 from .engine.cluster import resources
 from .engine.residence import Residence, plan_tile, settle
+from .io.bands import listed
 from .io.origin import origin
 from .progress import Progress
-from .screening import Screening, find_screening, listed
+from .screening import Screening, find_screening
 from .spectra import Spectra
 
 UNCOVERED = "not covered by the given spectra"

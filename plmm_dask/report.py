@@ -6,6 +6,9 @@ import base64
 import io
 import os
 import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,11 +23,11 @@ from .errors import InputError
 from .export.staging import local_target, staged
 from .library.spectra import display_names
 from .plot import canvas
+from .plot.maps import three_bands
+from .result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from .result import Result
 
 DOTS_PER_INCH = 150
 MAIN_SHARE = 0.5
@@ -92,12 +95,13 @@ def write_report(result: Result, path: str | os.PathLike[str], *, overwrite: boo
 
 
 def _body(result: Result) -> str:
+    result, false_color = _held(result)
     shares, valid, pixel = _statistics(result)
     total = result.abundances.sizes["y"] * result.abundances.sizes["x"]
     facts = [*summary.facts(result), ("unmixed", f"{valid:,} of {total:,} pixels")]
     alerts = list(result.warnings)
     try:
-        scene = _picture(plot.false_color(result), "False colour of the cube.")
+        scene = _picture(false_color(), "False colour of the cube.")
         fit = _picture(plot.pixel(result, *pixel), "The pixel with the largest residual.")
         spectra = _picture(plot.endmembers(result), "The spectra, their spread and their start.")
     except InputError as error:
@@ -129,6 +133,25 @@ def _body(result: Result) -> str:
     }
     parts = [f"<h2>{heading}</h2>\n{part}" for heading, part in sections.items() if part]
     return "\n".join([summary.table(facts), *parts])
+
+
+def _held(result: Result) -> tuple[Result, Callable[[], Figure]]:
+    """The result, and a function that draws its false colour.
+
+    The maps of an unsaved result are computed from the cube on each use. Here one pass makes them
+    all, with the three bands, and they are held beside the abundances until the page is written.
+    """
+    contents = result._contents
+    if contents.redo is None:
+        return result, partial(plot.false_color, result)
+    positions = three_bands(result.cube, None, None)
+    labels = result.cube["band"].values[positions]
+    maps, shown = contents.maps(), result.cube.isel(band=np.unique(positions))
+    names = [name for name in ("variability_energy", "rmse", "brightness") if name in maps]
+    colors, *held = dask.persist(shown.data, *(maps[name].data for name in names))
+    maps = maps.assign({n: maps[n].variable.copy(data=d) for n, d in zip(names, held, strict=True)})
+    draw = partial(plot.false_color, shown.copy(data=colors), bands=list(labels))
+    return Result(replace(contents, arrays=maps)), draw
 
 
 def _statistics(result: Result) -> tuple[str, int, tuple[int, int]]:

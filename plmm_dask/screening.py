@@ -13,6 +13,7 @@ import numpy as np
 from .engine.graph import like_tiles
 from .engine.reduce import reduce_tiles
 from .errors import InputError
+from .io.bands import listed
 from .io.values import FILLS, HUGE, is_fill
 from .kernels import screen
 
@@ -134,20 +135,6 @@ def valid_pixels(Y: np.ndarray) -> np.ndarray:
     """Which spectra of ``Y`` (n, L) are finite, free of fill values and not flat."""
     valid, low, high = screen.valid_pixels(Y)
     return valid & ~is_fill(Y).any(axis=1) if _may_hold_fills(low, high) else valid
-
-
-def listed(labels: Sequence[object] | np.ndarray) -> str:
-    """Band labels as a short text, with runs of whole numbers written as ranges."""
-    runs: list[list] = []
-    for label in np.asarray(labels).tolist():
-        if runs and isinstance(label, int) and label == runs[-1][-1] + 1:
-            runs[-1][1:] = [label]
-        else:
-            runs.append([label])
-    shown = [
-        "-".join(f"{end:g}" if isinstance(end, float) else str(end) for end in r) for r in runs
-    ]
-    return ", ".join(shown if len(shown) <= 12 else [*shown[:11], "...", shown[-1]])
 
 
 def _may_hold_fills(low: float, high: float) -> bool:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .io.bands import listed
 from .io.georef import georeferencing
 from .library.spectra import along_bands, display_names, names_of
 from .plot.band_axis import BandAxis
@@ -90,7 +91,7 @@ def settings(result: Result) -> Rows:
 
 def dropped(result: Result) -> Rows:
     """The labels of the dropped bands, by reason."""
-    return [(why, _ranges(labels)) for why, labels in result.dropped_bands.items() if len(labels)]
+    return [(why, listed(bands, None)) for why, bands in result.dropped_bands.items() if bands]
 
 
 def table(rows: Rows) -> str:
@@ -121,15 +122,6 @@ def _show(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"({', '.join(map(_show, value))})" if len(value) <= 8 else f"{len(value)} items"
     return str(value)
-
-
-def _ranges(labels: Sequence[Any]) -> str:
-    """Such as "0–3, 7"."""
-    if not all(isinstance(label, int | np.integer) for label in labels):
-        return ", ".join(map(_show, labels))
-    ordered = np.sort(labels)
-    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) != 1) + 1)
-    return ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 def _grid(result: Result) -> str:

@@ -9,10 +9,12 @@ import dask
 import matplotlib.pyplot as plt
 import pytest
 
+import plmm_dask as plmm
 from plmm_dask import summary
+from plmm_dask.engine import residence
 from plmm_dask.errors import ExistsError
 from plmm_dask.report import write_report
-from tests.unmixed import AWKWARD, orphan, unmixed
+from tests.unmixed import AWKWARD, orphan, scene, unmixed
 
 
 class Page(HTMLParser):
@@ -44,7 +46,7 @@ def test_summaries_compute_nothing_and_keep_names_as_text():
     result = unmixed()
     with dask.config.set(scheduler=refuse):
         text, page = summary.as_text(result), Page(summary.as_html(result))
-    for fact in ("18 × 26 pixels, 27 bands from 400 to 980 nm", "UTM zone 33N", "10–12", "gamma=1"):
+    for fact in ("18 × 26 pixels, 27 bands from 400 to 980 nm", "UTM zone 33N", "10-12", "gamma=1"):
         assert fact in text
         assert fact in page.text
     assert all(name in page.text for name in AWKWARD)
@@ -56,7 +58,7 @@ def test_the_report_is_complete_and_self_contained(report):
     page, result = Page(report.read_text("utf-8")), unmixed(normalize="brightness")
     assert [source[:22] for source in page.sources()] == ["data:image/png;base64,"] * 8
     mean = float(result.abundances[..., 0].mean())
-    for fact in (*AWKWARD, *result.settings, *result.notes, "459 of 468", "10–12", f"{mean:.3f}"):
+    for fact in (*AWKWARD, *result.settings, *result.notes, "459 of 468", "10-12", f"{mean:.3f}"):
         assert fact in page.text
     assert not plt.get_fignums()
 
@@ -65,6 +67,23 @@ def test_a_report_without_the_cube_says_what_is_missing(tmp_path):
     page = Page(write_report(orphan(tmp_path), tmp_path / "out.html").read_text("utf-8"))
     assert len(page.sources()) == 5
     assert "left out: false colour" in page.text
+
+
+def test_the_maps_of_an_unsaved_result_take_one_pass(tmp_path, monkeypatch):
+    monkeypatch.setattr(residence, "RESIDENT_SHARE", 0)  # as for a cube larger than memory
+    reads = []
+
+    def read(tile, block_id=None):
+        reads.append(block_id)
+        return tile
+
+    cube = scene()[0].chunk(y=9, x=13)
+    cube.data = cube.data.map_blocks(read, meta=cube.data._meta)
+    result = plmm.unmix(cube, 3, normalize="brightness", tile=(9, 13))
+    reads.clear()
+    write_report(result, tmp_path / "out.html")
+    # The maps with the false colour, the spread, and the one tile of the worst pixel.
+    assert 4 <= len(reads) <= 2 * 4 + 1
 
 
 def test_a_report_is_not_replaced_unasked(report):

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import plmm_dask as plmm
+from plmm_dask.io.bands import listed
 from plmm_dask.kernels import screen
-from plmm_dask.screening import listed
 from tests import plain
 
 CUBE, M = plain.scene(shape=(14, 12), dark=False)

@@ -9,6 +9,7 @@ from dask.utils import format_bytes
 
 from ..engine.reduce import reduce_tiles
 from ..errors import InputError
+from ..io.bands import listed
 from ..io.cube import open_cube
 from ..io.georef import georeferencing
 from ..io.origin import origin
@@ -16,7 +17,6 @@ from ..preparation import prepare
 from ..progress import Progress
 from ..result import open_result
 from ..result.reading import is_result
-from ..screening import listed
 from ..spectra import given_spectra
 from .shared import cluster, open_options
 

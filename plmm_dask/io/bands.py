@@ -1,6 +1,7 @@
 """Band labels, and which bands to leave out."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,22 @@ def band_labels(stored: Stored) -> xr.Variable:
     if own is not None and len(set(own.values.tolist())) == count and not own.isnull().any():
         return own
     return xr.Variable("band", np.arange(count))
+
+
+def listed(labels: Sequence[object] | np.ndarray, most: int | None = 12) -> str:
+    """Band labels as text, with runs of whole numbers as ranges, cut short at ``most`` items."""
+    runs: list[list] = []
+    for label in np.asarray(labels).tolist():
+        if runs and isinstance(label, int) and label == runs[-1][-1] + 1:
+            runs[-1][1:] = [label]
+        else:
+            runs.append([label])
+    shown = [
+        "-".join(f"{end:g}" if isinstance(end, float) else str(end) for end in r) for r in runs
+    ]
+    if most is not None and len(shown) > most:
+        shown[most - 1 : -1] = ["..."]
+    return ", ".join(shown)
 
 
 def wavelength_ranges(value: Any) -> Ranges:

@@ -103,7 +103,7 @@ def false_color(
 
     cube = cube.cube if hasattr(cube, "has_cube") else open_cube(cube)
     for _ in range(8):
-        shown = cube.isel(band=_three_bands(cube, wavelengths, bands))
+        shown = cube.isel(band=three_bands(cube, wavelengths, bands))
         image, cell = coarsen(da.asarray(shown.data), PIXELS)
         dead = shown["band"].values[~np.isfinite(image).any(axis=(0, 1))]
         if len(dead) == 0 or bands is not None or cube.sizes["band"] <= len(dead):
@@ -121,9 +121,10 @@ def false_color(
     return figure
 
 
-def _three_bands(
+def three_bands(
     cube: xr.DataArray, wavelengths: Sequence[float] | None, bands: Sequence[Any] | None
 ) -> list[int]:
+    """The positions of the bands that `false_color` shows as red, green and blue."""
     given = [choice for choice in (wavelengths, bands) if choice is not None]
     if len(given) > 1 or any(np.shape(choice) != (3,) for choice in given):
         raise InputError("Give three wavelengths or three bands: red, green and blue.")
