@@ -11,7 +11,7 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from distributed import Client, futures_of, get_worker, wait
+from distributed import Client, Scheduler, futures_of, get_worker, wait
 
 from ..errors import ClusterError
 from .cluster import active_client
@@ -62,7 +62,13 @@ def _adopt(client: Client, futures: dict[Any, Any]) -> dict[Any, Any]:
         made = client.map(_call, getters, key=keys, workers=[worker], allow_other_workers=True)
         adopted.update(zip(indices, made, strict=True))
     wait(list(adopted.values()))
+    client.run_on_scheduler(_unpin, [future.key for future in adopted.values()])
     return adopted
+
+
+def _unpin(keys: list[Any], dask_scheduler: Scheduler) -> None:
+    """Were all workers lost, a pinned task would wait for its own, whatever others joined."""
+    dask_scheduler.set_restrictions(dict.fromkeys(keys))
 
 
 def _call(getter: partial[Any]) -> Any:
