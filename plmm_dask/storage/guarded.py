@@ -8,6 +8,7 @@ import asyncio
 import logging
 import random
 import re
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from typing import Any, Self, TypeVar
 
@@ -24,6 +25,8 @@ T = TypeVar("T")
 ATTEMPTS = 8
 FIRST_WAIT = 0.1
 """Seconds. Each wait is twice the last, so a request is given up after about ten seconds."""
+PATIENCE = 120.0
+"""Seconds after which no new attempt is made, for a server that lets each one time out."""
 
 _CHUNK_V3 = re.compile(r"(.*/)?c(?:[./]\d+)+")
 _CHUNK_V2 = re.compile(r"(.*/)?\d+(?:\.\d+)*")
@@ -83,6 +86,7 @@ class GuardedStore(Store):
 
     async def _send(self, request: Callable[[], Awaitable[T]], *, absent_ok: bool) -> T | None:
         """Make a request, again after each transient error; None if its key is absent."""
+        deadline = time.monotonic() + PATIENCE
         for attempt in range(1, ATTEMPTS + 1):
             if isinstance(self.inner, FsspecStore):
                 # Other processes write here too, so a remembered listing would hide their chunks.
@@ -95,7 +99,7 @@ class GuardedStore(Store):
                 if absent_ok and is_absent(error):
                     return None
                 failure = translate(error, self.place, self.secrets)
-                if not is_transient(error) or attempt == ATTEMPTS:
+                if not is_transient(error) or attempt == ATTEMPTS or time.monotonic() > deadline:
                     break
             log.debug("Attempt %d of %d: %s", attempt, ATTEMPTS, failure)
             await asyncio.sleep(FIRST_WAIT * 2 ** (attempt - 1) * random.uniform(0.5, 1))

@@ -102,7 +102,6 @@ def _inspect(
             f"{place} is a web address, which cannot be written. Give a path or bucket."
         )
     store = open_store(target, storage_options=storage_options, read_only=False)
-    names: set[str] = set()
     with explained(store):
         if isinstance(store.inner, LocalStore):
             root = store.inner.root
@@ -111,8 +110,6 @@ def _inspect(
                 raise StorageError(
                     f"{place} cannot be written: {nearest} is not a folder that you may write to."
                 )
-            if nearest != root:
-                return store, names
         names = sync(top_names(store))
     if names.intersection(_ROOT_KEYS):
         if not overwrite:

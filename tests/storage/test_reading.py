@@ -88,6 +88,14 @@ def test_a_lasting_failure_is_an_error(url, proxy, fault, said, requests, monkey
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
 
 
+def test_no_attempt_starts_once_patience_has_run_out(url, proxy, monkeypatch):
+    monkeypatch.setattr(guarded, "PATIENCE", -1)
+    proxy.fault = lambda method, path: Refusal(500, "InternalError")
+    with pytest.raises(StorageError, match="kept failing"):
+        is_empty(url, proxy.options)
+    assert len(proxy.requests) == 1
+
+
 @pytest.mark.parametrize("as_object", [False, True])
 @pytest.mark.parametrize("loss", ["remove", "empty"])
 def test_a_vanished_bucket_or_store_is_an_error(url, bucket, loss, as_object):
