@@ -20,7 +20,8 @@ from distributed.cli.dask_worker import main
 
 # How long a worker keeps calling a dead peer.
 dask.config.set({"distributed.comm.timeouts.connect": "3s"})
-main([address, "--no-nanny", "--nthreads=1", "--host=127.0.0.1", "--no-dashboard"])
+loopback = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+main([address, "--no-nanny", "--nthreads=1", *loopback])
 """
 
 
@@ -52,6 +53,12 @@ def running(*command, env=None, **options):
 def family(process):
     parent = psutil.Process(process.pid)
     return [*parent.children(recursive=True), parent]
+
+
+def listening(processes):
+    """The addresses on which some processes accept connections."""
+    sockets = [each for process in processes for each in process.net_connections()]
+    return {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN}
 
 
 def command(*arguments, **options):
@@ -115,6 +122,7 @@ class Cluster(ExitStack):
             self.callback(self.kill, worker)
         wait_until(lambda: all(w.pid in self.pids() or not w.is_alive() for w in new))
         assert all(worker.is_alive() for worker in new)
+        assert listening(psutil.Process(worker.pid) for worker in new) <= {"127.0.0.1"}
         self.workers += new
         return new
 
