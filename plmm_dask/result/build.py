@@ -44,5 +44,5 @@ def build_result(
 
     arrays = dataset(point.abundances)
     return Result(
-        Contents(arrays, record, lambda: cube, inputs, active_client(), lambda: dataset(redo()))
+        Contents(arrays, record, lambda _: cube, inputs, active_client(), lambda: dataset(redo()))
     )

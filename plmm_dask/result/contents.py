@@ -19,7 +19,8 @@ class Contents:
     arrays
         Everything that is stored.
     find_cube
-        Gives the screened cube, tiled like the maps, or raises.
+        Gives the screened cube, tiled like the maps, or raises. With True it may guess, for a
+        caller that checks the values.
     inputs
         The places that these read, which no output may replace.
     client, redo
@@ -29,7 +30,7 @@ class Contents:
 
     arrays: xr.Dataset
     record: Record
-    find_cube: Callable[[], xr.DataArray]
+    find_cube: Callable[[bool], xr.DataArray]
     inputs: tuple[str, ...]
     client: Client | None = None
     redo: Callable[[], xr.Dataset] | None = None

@@ -1,5 +1,6 @@
 """Opening a stored result, and finding its cube again."""
 
+from contextlib import suppress
 from dataclasses import fields, replace
 from functools import cache
 from typing import Any
@@ -63,9 +64,14 @@ def open_result(
         cube = _fitted(cube, arrays)
 
     @cache
-    def find_cube() -> xr.DataArray:
+    def find_cube(guess: bool) -> xr.DataArray:
         if cube is not None:
             return cube
+        if guess and record.source is None and record.inputs:
+            # An array that xarray opened, or that was masked since, may still equal its file.
+            with suppress(PLMMError):
+                likely = replace(record, source=record.inputs[0])
+                return _fitted(_reopened(likely, place, storage_options), arrays)
         return _fitted(_reopened(record, place, storage_options), arrays)
 
     return Result(Contents(arrays, record, find_cube, inputs))
@@ -110,7 +116,7 @@ def _reopened(record: Record, place: str, storage_options: StorageOptions) -> xr
     if record.source is None:
         raise InputError(
             f"The variability and the reconstruction are rebuilt from the cube, and {place} was "
-            f"made from one in memory. {advice}"
+            f"made from an array, not from a path. {advice}"
         )
     same_service = record.source.partition("://")[0] == place.partition("://")[0]
     try:

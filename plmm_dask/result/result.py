@@ -82,13 +82,13 @@ class Result:
     @property
     def cube(self) -> xr.DataArray:
         """The cube that was unmixed, (y, x, band), on the bands that were used."""
-        return self._contents.find_cube()
+        return self._contents.find_cube(False)
 
     @property
     def has_cube(self) -> bool:
         """Whether the cube, and so the variability and the reconstruction, can be had."""
         try:
-            self._contents.find_cube()
+            self._contents.find_cube(False)
         except InputError:
             return False
         return True
@@ -240,7 +240,8 @@ class Result:
         return array.drop_vars([key for key, c in array.coords.items() if not c.dims]).copy()
 
     def _rebuilt(self, name: str) -> xr.DataArray:
-        contents, cube = self._contents, self.cube
+        contents = self._contents
+        cube = contents.find_cube(True)
         maps: list[da.Array] = [self.abundances.data]
         if contents.redo is None:  # reopened, so the cube may have changed since
             maps.append(self.rmse.data[..., None])

@@ -99,6 +99,17 @@ def test_without_its_cube_a_result_says_what_to_do(scene, tmp_path):
     np.testing.assert_array_equal(plmm.open_result(tmp_path / "full.zarr").variability, expected)
 
 
+def test_the_file_behind_an_array_serves_if_it_holds_the_same_values(scene, tmp_path):
+    opened = xr.open_zarr(scene)["reflectance"]
+    result = plmm.unmix(opened, 3, mask=np.eye(14, 12, dtype=bool))
+    result.save(tmp_path / "same.zarr")
+    again = plmm.open_result(tmp_path / "same.zarr")
+    np.testing.assert_array_equal(again.variability, result.variability)
+    plmm.unmix(2 * opened, 3).save(tmp_path / "doubled.zarr")
+    with pytest.raises(plmm.PLMMError, match="cube="):
+        plmm.open_result(tmp_path / "doubled.zarr").variability.compute()
+
+
 def test_another_cube_is_noticed(tmp_path):
     plmm.unmix(CUBE, 3).save(tmp_path / "out.zarr")
     with pytest.raises(plmm.PLMMError, match="not the one that was unmixed"):
