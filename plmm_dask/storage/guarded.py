@@ -19,6 +19,7 @@ from zarr.storage import FsspecStore, LocalStore, MemoryStore, ZipStore
 
 from ..errors import PLMMError, StorageError
 from .failures import is_absent, is_transient, translate
+from .sessions import close_at_exit
 
 T = TypeVar("T")
 
@@ -88,10 +89,11 @@ class GuardedStore(Store):
         """Make a request, again after each transient error; None if its key is absent."""
         deadline = time.monotonic() + PATIENCE
         for attempt in range(1, ATTEMPTS + 1):
-            if isinstance(self.inner, FsspecStore):
-                # Other processes write here too, so a remembered listing would hide their chunks.
-                self.inner.fs.invalidate_cache()
             try:
+                if isinstance(self.inner, FsspecStore):
+                    await close_at_exit(self.inner)
+                    # Other processes write here too: a remembered listing would hide their chunks.
+                    self.inner.fs.invalidate_cache()
                 return await request()
             except PLMMError:
                 raise
