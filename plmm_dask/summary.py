@@ -14,6 +14,7 @@ from .io.bands import listed
 from .io.georef import georeferencing
 from .library.spectra import along_bands, display_names, names_of
 from .plot.band_axis import BandAxis
+from .plot.curves import ending
 
 if TYPE_CHECKING:
     from .result import Result
@@ -69,8 +70,6 @@ def facts(result: Result) -> Rows:
     if count := sum(map(len, result.dropped_bands.values())):
         scene += f" ({count} more dropped)"
     values = np.asarray(result.objective)
-    steps = f"{len(values) - 1} iteration{'' if len(values) == 2 else 's'}"
-    ending = f"converged in {steps}" if result.converged else f"not converged after {steps}"
     names = names_of(spectra)
     chosen = [(key, result.settings.get(key)) for key in _HEADLINE_SETTINGS]
     rows = [
@@ -78,7 +77,7 @@ def facts(result: Result) -> Rows:
         ("scene", scene),
         ("grid", _grid(result)),
         ("endmembers", f"{sizes['endmember']}" + (f": {', '.join(names)}" if names else "")),
-        ("objective", f"{values[0]:.6g} to {values[-1]:.6g}, {ending}"),
+        ("objective", f"{values[0]:.6g} to {values[-1]:.6g}, {ending(result)}"),
         ("model", ", ".join(f"{key}={_show(value)}" for key, value in chosen if value is not None)),
     ]
     return [(label, text) for label, text in rows if text]
@@ -120,7 +119,9 @@ def _show(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key}={_show(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
-        return f"({', '.join(map(_show, value))})" if len(value) <= 8 else f"{len(value)} items"
+        return (
+            (", ".join(map(_show, value)) or "none") if len(value) <= 8 else f"{len(value)} items"
+        )
     return str(value)
 
 

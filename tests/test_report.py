@@ -54,6 +54,13 @@ def test_summaries_compute_nothing_and_keep_names_as_text():
     assert [attrs["d"].count("M") for tag, attrs in page.tags if tag == "path"] == [2, 2, 2]
 
 
+def test_a_fixed_number_of_iterations_is_not_called_a_failure():
+    cube = scene()[0]
+    assert "2 iterations, as asked" in repr(plmm.unmix(cube, 3, max_iter=2, tol=0))
+    with pytest.warns(plmm.PLMMWarning):
+        assert "not converged after 1 iteration" in repr(plmm.unmix(cube, 3, max_iter=1))
+
+
 def test_the_report_is_complete_and_self_contained(report):
     page, result = Page(report.read_text("utf-8")), unmixed(normalize="brightness")
     assert [source[:22] for source in page.sources()] == ["data:image/png;base64,"] * 8

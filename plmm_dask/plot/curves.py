@@ -163,11 +163,19 @@ def objective(result: Result, *, ax: Axes | None = None) -> Figure:
         ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if span < 300 else (1,)))
         ax.yaxis.set_major_formatter("{x:g}")
         ax.yaxis.set_minor_formatter(ticker.NullFormatter())
-    steps = f"{len(values) - 1} iteration{'' if len(values) == 2 else 's'}"
-    canvas.title(ax, f"converged in {steps}" if result.converged else f"not converged in {steps}")
+    canvas.title(ax, ending(result))
     canvas.label_edges([ax], None, "iteration", "objective J")
     _tidy(ax)
     return figure
+
+
+def ending(result: Result) -> str:
+    """How the run stopped, such as "converged in 5 iterations"."""
+    count = len(result.objective) - 1
+    steps = f"{count} iteration{'' if count == 1 else 's'}"
+    if result.converged:
+        return f"converged in {steps}"
+    return f"{steps}, as asked" if result.settings["tol"] == 0 else f"not converged after {steps}"
 
 
 def _in_grey(key: str) -> Any:

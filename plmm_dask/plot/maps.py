@@ -73,11 +73,11 @@ def brightness(
 ) -> Figure:
     """The map of each pixel's scale, for a run with ``normalize="brightness"``.
 
-    The parameters are those of `rmse`.
+    Its colour scale starts at the darkest pixel. The parameters are those of `rmse`.
     """
     if result.brightness is None:
         raise InputError('This result has no brightness map: that takes normalize="brightness".')
-    return _maps(result.brightness, "brightness", ax, cmap, vmax)
+    return _maps(result.brightness, "brightness", ax, cmap, vmax, from_zero=False)
 
 
 def false_color(
@@ -178,7 +178,14 @@ def _figure_size(frame: Frame, count: int, columns: int, bar: float) -> tuple[fl
     return max(3.2, columns * (max(width, 1.1) + 0.2) + 0.7 + bar), rows * (height + 0.45) + 0.6
 
 
-def _maps(array: xr.DataArray, label: str, axes: Any, cmap: Any, vmax: float | None) -> Figure:
+def _maps(
+    array: xr.DataArray,
+    label: str,
+    axes: Any,
+    cmap: Any,
+    vmax: float | None,
+    from_zero: bool = True,
+) -> Figure:
     names = display_names(array) if "endmember" in array.dims else [""]
     frame, count = Frame.of(array), len(names)
     width, _ = size = _panel_size(frame, count)
@@ -192,8 +199,9 @@ def _maps(array: xr.DataArray, label: str, axes: Any, cmap: Any, vmax: float | N
     values = images[np.isfinite(images)]
     if vmax is None:
         vmax = float(np.percentile(values, 99.8) or values.max() or 1) if values.size else 1.0
+    low = 0 if from_zero or not values.size else float(values.min())
     colors = canvas.matplotlib("cm").ScalarMappable(cmap=cmap).get_cmap().with_extremes(bad="none")
-    norm = canvas.matplotlib("colors").Normalize(0, vmax)
+    norm = canvas.matplotlib("colors").Normalize(low if low < vmax else 0, vmax)
     for index, (ax, name) in enumerate(zip(panels, names, strict=True)):
         artist = frame.draw(ax, images[:, :, index], cell, cmap=colors, norm=norm)
         canvas.title(ax, name, int(12 * max(width, 1.1)))
