@@ -1,5 +1,6 @@
 """Names for blind endmembers, from their nearest spectra in a library."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,9 @@ LEAST_COVERAGE = 0.5
 bands that the best-covered spectrum of the library has."""
 
 
-def identify(endmembers: Any, library: Any, *, count: int = 3) -> xr.Dataset:
+def identify(
+    endmembers: Any, library: Any, *, count: int = 3, dropped: Mapping[str, Sequence] | None = None
+) -> xr.Dataset:
     """Find the library spectra nearest to each endmember, by spectral angle.
 
     The angle does not depend on brightness, so the library may be on any scale.
@@ -28,6 +31,8 @@ def identify(endmembers: Any, library: Any, *, count: int = 3) -> xr.Dataset:
         Anything that `open_library` takes. It is resampled to the endmembers' bands.
     count : int
         How many of the nearest spectra to list as candidates.
+    dropped : dict, optional
+        The labels of the file's other bands, by reason, for a library that still has them.
 
     Returns
     -------
@@ -42,7 +47,13 @@ def identify(endmembers: Any, library: Any, *, count: int = 3) -> xr.Dataset:
     if "band" not in found.coords:
         found = found.assign_coords(band=np.arange(found.sizes["band"]))
     known = open_library(library)
-    values = on_bands(known, found, "library", [])
+    gone = [label for labels in (dropped or {}).values() for label in labels]
+    whole = np.sort([*found["band"].values, *gone])
+    by_wavelength = "wavelength" in found.coords and "wavelength" in known.coords
+    if gone and not by_wavelength and whole.dtype.kind in "iu" and len(whole) == len(known):
+        values = known.values[np.searchsorted(whole, found["band"].values)]
+    else:
+        values = on_bands(known, found, "library", [])
     angles, bands = _angles(found.values, values)
     if bands.max() < 2:
         raise InputError(

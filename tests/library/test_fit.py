@@ -136,6 +136,15 @@ def test_a_dark_scene_takes_a_bright_library_but_not_one_in_percent():
         check_scale(np.full((60, 2), 8.0), 15 * water, "init")
 
 
+def test_identify_takes_a_library_that_still_has_the_dropped_bands():
+    library = np.random.default_rng(0).uniform(size=(12, 4))
+    kept = [1, 2, 3, 6, 7, 8, 9, 10]
+    found = xr.DataArray(library[kept][:, [3, 1]], {"band": kept}, ("band", "endmember"))
+    named = identify(found, library, dropped={"excluded": [4, 5, 11], "constant": [0]})
+    assert [int(name) for name in named["name"].values] == [3, 1]
+    np.testing.assert_allclose(named["angle"], 0, atol=1e-5)
+
+
 def test_identify_ranks_by_angle_whatever_the_scale():
     coords = {"endmember": ["x", "diagonal", "y", "sparse"]}
     values = np.tile([[1e4, 1e4, 0, 1], [0, 1e4, 1e4, np.nan], [0, 0, 0, np.nan]], (2, 1))
