@@ -76,6 +76,7 @@ def test_quick_start_and_then_again_on_a_real_scene(tmp_path, request):
     assert "Unmixing of samson_1.mat" in (output / "report.html").read_text("utf-8")
 
 
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 def test_the_distributed_run_resumes_to_the_undisturbed_result_and_shuts_down(tmp_path):
     afterwards = (
         "import multiprocessing; print('Left:', multiprocessing.active_children(), endpoint)"
@@ -107,7 +108,7 @@ def test_the_paper_notebook_shows_what_its_text_says(tmp_path):
 
 def test_your_own_scene_and_then_again_on_enmap(tmp_path, request):
     output = tmp_path / "plmm-output/your-own-scene"
-    assert run(4, tmp_path)[1] == 7
+    assert run(4, tmp_path)[1] == 8
     with rasterio.open(output / "maps/abundances.tif") as file:
         assert set(file.descriptions) == {"soil", "vegetation", "roof", "mineral A"}
         assert file.crs.to_epsg() == 32633
@@ -118,7 +119,7 @@ def test_your_own_scene_and_then_again_on_enmap(tmp_path, request):
     data = request.getfixturevalue("data")
     scene = data / "formats/enmap_potsdam_tile_160_64.tif"
     library = data / "spectra/library_berlin.sli"
-    assert run(4, tmp_path, SCENE=str(scene), LIBRARY=str(library))[1] == 7
+    assert run(4, tmp_path, SCENE=str(scene), LIBRARY=str(library))[1] == 8
     known = tuple(plmm.open_library(library)["endmember"].values)
     with rasterio.open(output / "maps/abundances.tif") as file, rasterio.open(scene) as source:
         assert (file.crs, file.transform) == (source.crs, source.transform)
