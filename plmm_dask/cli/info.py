@@ -69,7 +69,7 @@ def _dropped(dropped: dict[str, list]) -> Iterator[Fact]:
 def _scanned(cube: xr.DataArray) -> Iterator[Fact]:
     scene, tiles = prepare(cube, given_spectra(cube, {}, None), None, Progress(False))
     screening, pixels = scene.screening, cube.sizes["y"] * cube.sizes["x"]
-    valid: int = reduce_tiles("count", _count_valid, np.sum, tiles)
+    valid = reduce_tiles("count", _count_valid, lambda counts: sum(counts), tiles)
     yield from _dropped(scene.dropped)
     yield "usable", f"{len(screening.keep)} bands, {valid:,} of {pixels:,} pixels"
     low, high = screening.census.low[screening.keep], screening.census.high[screening.keep]

@@ -84,7 +84,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--cube", help="the cube that was unmixed, if it has moved")
 
     summary = "name endmembers by their nearest library spectra"
-    library = "an ENVI .sli or a CSV file"
+    library = "an ENVI .sli, a CSV or a MATLAB file"
     sub = command("files.identify", summary, _library, _storage, result=result, library=library)
     sub.add_argument("--count", type=int, default=3, help="spectra to list for each (default: 3)")
     return parser
@@ -138,6 +138,7 @@ def _library(parser: argparse.ArgumentParser) -> None:
     add("--names", nargs="+", metavar="NAME", help="the spectra to take")
     add("--library-scale", type=float, metavar="FACTOR", help="multiply the spectra by this")
     add("--library-layout", choices=["rows", "columns"], help="how a table holds its spectra")
+    add("--library-variable", metavar="NAME", help="the matrix to use in a MATLAB file")
     add("--library-average", action="store_true", help="average spectra of the same name")
 
 

@@ -4,13 +4,15 @@ import logging
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from multiprocessing.pool import ThreadPool
 from typing import Any
 
+import dask
 import xarray as xr
 from dask.utils import parse_bytes
 from distributed import Client, LocalCluster
 
-from ..engine.cluster import check_cluster, explained_deaths
+from ..engine.cluster import check_cluster, explained_deaths, resources
 from ..errors import ClusterError, InputError
 from ..library import open_library
 from ..options import whole_number
@@ -31,6 +33,7 @@ def library(path: str, args: Namespace) -> xr.DataArray:
         names=args.names,
         scale=args.library_scale,
         layout=args.library_layout,
+        variable=args.library_variable,
         average=args.library_average,
         storage_options=args.storage_options,
     )
@@ -42,8 +45,12 @@ def cluster(args: Namespace) -> Iterator[None]:
     scheduler, limit = getattr(args, "scheduler", None), getattr(args, "memory_limit", None)
     if limit is not None and args.workers is None:
         raise InputError("--memory-limit applies to the workers that --workers starts. Add that.")
+    # After Ctrl-C, asyncio would print a traceback for each request that Dask's client abandons.
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     if scheduler is None and args.workers is None:
-        yield
+        # Python waits for Dask's own threads before it exits, which would hold up Ctrl-C.
+        with ThreadPool(resources().threads) as pool, dask.config.set(pool=pool):
+            yield
     elif scheduler is None:
         with _local(args.workers, limit) as local, Client(local), explained_deaths():
             yield

@@ -21,7 +21,7 @@ def unmix(args: Namespace) -> None:
     cube = open_cube(args.input, **open_options(args))
     paths = {"init": None if args.init in STARTS else args.init, "reference": args.reference}
     given = {role: library(path, args) for role, path in paths.items() if path is not None}
-    if not given and (args.names or args.library_scale or args.library_layout):
+    if not given and any(v for k, v in vars(args).items() if k.startswith(("names", "library"))):
         raise InputError(
             "--names and --library-* need a library. Give it as --init or --reference."
         )

@@ -2,11 +2,13 @@
 
 import copy
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import dask.array as da
+import numpy as np
 import xarray as xr
 
 from ..engine.history import StateLostError
@@ -14,6 +16,7 @@ from ..engine.loop import SETBACKS
 from ..errors import InputError
 from ..io.cube import open_cube
 from ..library import identify
+from ..library.names import unique_names
 from ..progress import Listener, Progress
 from ..spectra import given_spectra
 from ..storage import StorageOptions, Target
@@ -195,7 +198,21 @@ class Result:
 
     def identify(self, library: Any, *, count: int = 3) -> xr.Dataset:
         """For each endmember, the ``count`` nearest spectra of a library and their angles."""
-        return identify(self.endmembers, library, count=count)
+        return identify(self.endmembers, library, count=count, dropped=self.dropped_bands)
+
+    def rename(self, names: Iterable[str]) -> "Result":
+        """The same result with a name for each endmember, such as ``identify(library)["name"]``.
+
+        Names that repeat are numbered.
+        """
+        given = np.atleast_1d(names if hasattr(names, "ndim") else list(names)).tolist()
+        count = self.endmembers.sizes["endmember"]
+        if isinstance(names, str) or len(given) != count:
+            raise InputError(f"Give a list of {count} names, one for each endmember.")
+        labels = {"endmember": unique_names([str(name) for name in given])}
+        arrays, redo = self._contents.arrays.assign_coords(labels), self._contents.redo
+        renamed = None if redo is None else lambda: redo().assign_coords(labels)
+        return Result(replace(self._contents, arrays=arrays, redo=renamed))
 
     def export(
         self,

@@ -39,6 +39,17 @@ def test_brightness_is_a_free_scale():
     assert plmm.unmix(cube, init=M).brightness is None
 
 
+def test_rename_attaches_the_names_that_identify_finds():
+    library = xr.DataArray(M, {"endmember": ["soil", "grass", "water"]}, ("band", "endmember"))
+    result = plmm.unmix(CUBE, 3)
+    named = result.rename(result.identify(library)["name"])
+    assert abs(named.endmembers - library).max() < 0.2
+    assert set(named.variability.endmember.values) == {"soil", "grass", "water"}
+    assert result.abundances.endmember.values.tolist() == [0, 1, 2]
+    with pytest.raises(plmm.PLMMError, match="3 names"):
+        result.rename("abc")
+
+
 def test_transform_keeps_the_endmembers_and_the_weights():
     result, other = plmm.unmix(CUBE[:9], 3), CUBE[9:]
     moved = result.transform(other)
