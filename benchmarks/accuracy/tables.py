@@ -161,7 +161,7 @@ def other_generators(data: Path, seeds: range) -> Iterator[str]:
     groups = defaultdict(list)
     kinds = itertools.product(scenes.MAPS, (True, False), scenes.VARIATIONS, seeds)
     for index, (maps, pure, variation, seed) in enumerate(kinds):
-        rng = np.random.default_rng([index, 2016])
+        rng = np.random.default_rng([index, 64])
         count, snr, side = (rng.choice(of) for of in ((3, 4, 6, 8), (20, 30, 40), (48, 64, 96)))
         spectra = scenes.usgs_spectra(data, count, rng)[::2]
         scene = scenes.other_scene(spectra, (side, side), maps, pure, variation, snr, rng)

@@ -9,7 +9,7 @@ from .brightness import unit_length
 from .defects import Screened
 from .neighbours import denoise, misfit_coherence
 from .sampling import Pixels
-from .simplex import VERTEX_WEIGHT, fit_simplex, is_credible, misfit_level, settle
+from .simplex import VERTEX_WEIGHT, fit_simplex, is_credible, misfit_level, physical, settle
 from .subspace import noise_edge, principal_axes
 from .vertices import extreme_groups, lift_height, lifted, pure_pixels, shares
 
@@ -45,7 +45,7 @@ def automatic_endmembers(
     fit = fit_simplex(pool, corners, free_brightness)
     if fit and is_credible(fit, axes, group, misfit_coherence(near, pairs, fit.vertices)):
         vertices, averaged = settle(fit, pool, points, group)
-        return axes @ vertices.T, _describe(averaged, count)
+        return physical(vertices, fit, pool, axes, group), _describe(averaged, count)
     endmembers = _from_pure_pixels(screened, points, axes, count, free_brightness)
     return endmembers, _describe(count, count)
 

@@ -14,6 +14,8 @@ SHARP = 0.015
 """Facets blurred by less than this, in units of abundance, are trusted without further tests."""
 PATCHY = 0.05
 """Above this correlation between neighbours, what the model misses is not independent noise."""
+MOST_NEGATIVE = 0.1
+"""A corner is not physical if more than this share of its length is negative."""
 MOST_FACETS = 30
 VERTEX_WEIGHT = 0.003
 """In the choice of axes, a rare material counts as if it had this share of the scene."""
@@ -94,15 +96,34 @@ def is_credible(fit: Fit, axes: np.ndarray, size: int, coherence: float) -> bool
     patchy = coherence > PATCHY
     if blur < (SHARP / 3 if patchy else SHARP):
         return True
-    spectra = unit_length(axes @ fit.vertices.T)
-    if np.linalg.norm(np.minimum(spectra, 0), axis=0).max() > 0.1:
-        return False
+    negative = _negative_share(axes @ fit.vertices.T).max() > MOST_NEGATIVE
+    reach = np.sort(fit.abundances, axis=1)[:, -size:].mean(axis=1)
     if not patchy:
-        return True
+        # Noise alone can push a dark corner below zero, but not pixels far past the others.
+        return bool(not negative or reach.max() < 1.05)
     # What the model misses forms patches on the ground, as in most real scenes. That shapes the
     # outline of the pixels too, so go by it only if every corner is plainly, and mildly, cut off.
-    reach = np.sort(fit.abundances, axis=1)[:, -size:].mean(axis=1)
-    return bool(reach.min() > 0.7 and reach.max() < 0.92)
+    return bool(not negative and reach.min() > 0.7 and reach.max() < 0.92)
+
+
+def _negative_share(spectra: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(np.minimum(unit_length(spectra), 0), axis=0)
+
+
+def physical(
+    vertices: np.ndarray, fit: Fit, pool: np.ndarray, axes: np.ndarray, size: int
+) -> np.ndarray:
+    """Spectra (L, K). A negative corner is drawn toward its purest points, twice as far as needed.
+
+    Clipping would keep its place in the simplex too, but leave little of a dark spectrum's shape.
+    """
+    spectra, steps = axes @ vertices.T, np.linspace(0, 0.5, 101)
+    for k in np.flatnonzero(_negative_share(spectra) > MOST_NEGATIVE):
+        purest = np.argsort(fit.abundances[k], kind="stable")[-size:]
+        way = axes @ pool[purest].mean(axis=0, dtype=np.float64) - spectra[:, k]
+        enough = _negative_share(spectra[:, [k]] + np.outer(way, steps)) < MOST_NEGATIVE / 5
+        spectra[:, k] += (2 * steps[enough.argmax()] if enough.any() else 1) * way
+    return spectra
 
 
 def _pile(abundance: np.ndarray, spread: float) -> tuple[np.ndarray, float]:

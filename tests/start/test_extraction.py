@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from plmm_dask import metrics, synthetic
+from plmm_dask.start.simplex import Fit, physical
 from plmm_dask.start.sisal import smallest_simplex
 from plmm_dask.start.subspace import count_endmembers, noise_variance
 from tests.start.helpers import dirichlet_cube, small_scene, start_of, worst_angle
@@ -60,6 +61,15 @@ def test_materials_that_differ_only_in_brightness_or_are_black(noise):
         found = start_of(dirichlet_cube(spectra, (60, 60), noise), 3).endmembers
         distances = np.abs(found[:, None] - spectra[..., None]).max(axis=0)
         assert distances.min(axis=1).max() < 0.02
+
+
+def test_a_negative_corner_is_drawn_in_and_the_others_stay():
+    pool = np.random.default_rng(0).dirichlet(np.ones(3), 500) @ SPECTRA[:, :3].T
+    vertices = SPECTRA[:, :3].T - [[0], [0.15], [0]]
+    fit = Fit(vertices, np.full(3, 0.02), np.linalg.lstsq(SPECTRA[:, :3], pool.T)[0], True)
+    spectra = physical(vertices, fit, pool, np.eye(50), 5)
+    np.testing.assert_array_equal(spectra[:, [0, 2]], SPECTRA[:, [0, 2]])
+    assert vertices.min() < -0.1 and spectra.min() > 0
 
 
 def test_a_free_brightness_sees_through_shade():
