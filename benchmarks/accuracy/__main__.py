@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import re
 import warnings
 from pathlib import Path
 
@@ -38,9 +37,10 @@ def main() -> None:
 
 
 def _replace(name: str, text: str) -> None:
-    between = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    page = between.sub(lambda _: f"\n{text}\n", PAGE.read_text(encoding="utf-8"))
-    PAGE.write_text(page, encoding="utf-8")
+    opening, closing = f"<!-- {name} -->", "<!-- end -->"
+    before, rest = PAGE.read_text(encoding="utf-8").split(opening)
+    after = rest.split(closing, 1)[1]
+    PAGE.write_text(f"{before}{opening}\n\n{text}\n{closing}{after}", encoding="utf-8")
 
 
 if __name__ == "__main__":
