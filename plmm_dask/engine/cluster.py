@@ -16,7 +16,6 @@ from distributed.system import MEMORY_LIMIT
 
 from .._version import __version__
 from ..errors import ClusterError
-from .reduce import fetch
 
 
 @dataclass(frozen=True)
@@ -78,12 +77,15 @@ def check_cluster(say: Callable[[str], None]) -> None:
         )
 
 
-def run(total: da.Array, *kept: da.Array) -> tuple[Any, list[da.Array]]:
-    """Compute a one-block ``total``; return its object, and ``kept`` held where it was computed."""
-    total, *held = dask.persist(total, *kept)
+def run(total: da.Array, *kept: da.Array, fuse: bool) -> tuple[Any, list[da.Array]]:
+    """Compute a one-block ``total``; return its object, and ``kept`` held where it was computed.
+
+    ``fuse`` joins the reading of a tile with its use. Where nothing is read it only costs time.
+    """
+    total, *held = dask.persist(total, *kept, optimize_graph=fuse)
     client = active_client()
     if client is None:
-        return fetch(total), held
+        return total.__dask_graph__()[total.name, 0, 0, 0], held
     try:
         return futures_of(total)[0].result(), held
     except BaseException:

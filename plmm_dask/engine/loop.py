@@ -97,7 +97,7 @@ def _iterate(
         step = iteration < descent.max_iter
         following, total = graph.one_pass(cube, state, model, step)
         kept = [part for part in (following.bodies, following.rims) if step and part is not None]
-        rim, held = run(total, *kept)
+        rim, held = run(total, *kept, fuse=len(cube.dask.layers) > 1)
         objective.append(rim.sums.cost + descent.penalty.cost(M.astype(np.float64)))
         if not np.isfinite(objective[-1]):
             raise InputError(

@@ -63,11 +63,6 @@ def tree(parts: da.Array, combine: Callable[[Sequence[Any]], Any]) -> da.Array:
             return object_array(name, tasks, (1, 1), parts)
 
 
-def fetch(block: da.Array) -> Any:
-    """Compute a single block made by `tree` and return the object in it."""
-    return block.to_delayed().item().compute()
-
-
 def reduce_tiles(
     stage: str,
     measure: Callable[[np.ndarray, tuple[int, int]], T],
@@ -79,7 +74,7 @@ def reduce_tiles(
     One pass over ``cube``, which is (y, x, any) with a single chunk along its last axis.
     """
     parts = map_tiles(stage, partial(_measure, measure=measure, starts=tile_starts(cube)), cube)
-    outcome: T = fetch(tree(parts, combine))
+    outcome: T = tree(parts, combine).to_delayed().item().compute()
     return outcome
 
 

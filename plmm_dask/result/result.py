@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import dask.array as da
-import numpy as np
 import xarray as xr
 
 from ..engine.history import StateLostError
@@ -205,11 +204,11 @@ class Result:
 
         Names that repeat are numbered.
         """
-        given = np.atleast_1d(names if hasattr(names, "ndim") else list(names)).tolist()
+        given = list(names.values if isinstance(names, xr.DataArray) else names)
         count = self.endmembers.sizes["endmember"]
         if isinstance(names, str) or len(given) != count:
             raise InputError(f"Give a list of {count} names, one for each endmember.")
-        labels = {"endmember": unique_names([str(name) for name in given])}
+        labels = {"endmember": unique_names(given)}
         arrays, redo = self._contents.arrays.assign_coords(labels), self._contents.redo
         renamed = None if redo is None else lambda: redo().assign_coords(labels)
         return Result(replace(self._contents, arrays=arrays, redo=renamed))
