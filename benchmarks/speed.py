@@ -36,6 +36,13 @@ def _unrelated_pixels(count: int) -> np.ndarray:
     return cube + np.float32(0.01) * rng.standard_normal(cube.shape, np.float32)
 
 
+def _often_bounded(count: int) -> np.ndarray:
+    """Endmembers that come near zero all along the spectrum, so that dM often meets its bound."""
+    rng = np.random.default_rng(0)
+    cube = rng.dirichlet(np.ones(count), SHAPE) @ rng.random((count, 200))
+    return cube.astype(np.float32) + np.float32(0.02) * rng.standard_normal(cube.shape, np.float32)
+
+
 def _real(name: str) -> np.ndarray | None:
     if not (folder := os.environ.get("PLMM_TEST_DATA")):
         print(f"({name} is skipped, since PLMM_TEST_DATA is unset)", file=sys.stderr)
@@ -62,6 +69,8 @@ def iteration() -> None:
     for bands, count in [(200, 6), (200, 3), (200, 10), (200, 20), (413, 6)]:
         measure("synthetic", scene(SHAPE, bands, count)["cube"].values, count)
     measure("unrelated pixels", _unrelated_pixels(6), 6)
+    measure("random spectra, γ = 1", _often_bounded(6), 6, gamma=1)
+    measure("random spectra, γ = 0.2", _often_bounded(6), 6, gamma=0.2)
     for name, file, count in [("Jasper", "jasperRidge2_R198", 4), ("Moffett", "Moffett_vca", 3)]:
         if (real := _real(f"{file}.mat")) is not None:
             measure(f"{name}, tiled", _tiled(real.astype(np.float32), SHAPE), count)

@@ -2,17 +2,19 @@
 
 Rows of ``Mt`` (endmembers) and ``R`` (residuals) are padded with zeros to whole vectors, and the
 endmember axis to a multiple of `TRIPLE`. Per-pixel factors are stored (endmember, pixel). ``count``
-is a multiple of four. Everything here is in the cube's precision.
+is a multiple of eight. Everything here is in the cube's precision.
 """
 
 import numpy as np
 
 from .compile import inner
 from .simd import (
+    LANES,
     any_less,
     at,
     fill,
     load,
+    lowest_bit,
     maximum,
     minimum,
     prefetch,
@@ -125,21 +127,23 @@ def watch_bounds(
     lowest: np.ndarray,
     scratch: np.ndarray,
     hits: np.ndarray,
-) -> int:
+) -> None:
     """Follow the rank-one dM[l, k] = R[p, l] factors[k, p] of each pixel against its bound.
 
-    Lowers ``lowest`` (K, bands) to the smallest dM so far, lists in ``hits`` the bands where some
-    pixel passes −M, and returns how many there are. The smallest residual times the largest factor
-    rules out most (band, endmember) pairs without a look at each pixel.
+    Lowers ``lowest`` (K, bands) to the smallest dM so far. For every eight pixels, a row of ``hits``
+    gets the number of bands in which one of them passes −M, and then those bands. The smallest
+    residual times the largest factor rules out most (band, endmember) pairs at a glance.
     """
     padded, step, K = R.shape[1], width(R), factors.shape[0]
-    zero = fill(R, 0.0)
+    zero, groups, largest = fill(R, 0.0), count // LANES, BATCH // LANES * step
     for k in range(K):
-        largest = at(factors, k * BATCH)
+        most = at(factors, k * BATCH)
         for p in range(1, count):
-            largest = max(largest, at(factors, k * BATCH + p))
-        put(scratch, step + k, largest)
-    found = 0
+            most = max(most, at(factors, k * BATCH + p))
+        put(scratch, largest + k, most)
+    for group in range(groups):
+        put(hits, group * hits.shape[1], 0)
+        put(scratch, group * step, zero)
     for v in range(0, padded, step):
         even = odd = zero
         for p in range(0, count, 2):
@@ -148,18 +152,22 @@ def watch_bounds(
         deepest, slack = minimum(even, odd), zero
         for k in range(K):
             cell = k * padded + v
-            if any_less(deepest * splat(scratch, step + k), load(lowest, cell)):
-                even = odd = load(lowest, cell)
-                for p in range(0, count, 2):
-                    factor = k * BATCH + p
-                    even = minimum(even, load(R, p * padded + v) * splat(factors, factor))
-                    odd = minimum(odd, load(R, (p + 1) * padded + v) * splat(factors, factor + 1))
-                low, m = minimum(even, odd), load(Mt, cell)
-                slack = minimum(slack, low + m)
-                put(lowest, cell, maximum(low, zero - m))
-        if any_less(slack, zero):
-            put(scratch, 0, slack)
-            for lane in range(step):
-                put(hits, found, v + lane)
-                found += at(scratch, lane) < 0
-    return found
+            low, m = load(lowest, cell), load(Mt, cell)
+            if not any_less(deepest * splat(scratch, largest + k), low):
+                continue
+            for group in range(groups):
+                least, first = zero, group * LANES
+                for p in range(LANES):
+                    r = load(R, (first + p) * padded + v)
+                    least = minimum(least, r * splat(factors, k * BATCH + first + p))
+                put(scratch, group * step, minimum(load(scratch, group * step), least + m))
+                low = minimum(low, least)
+            slack = minimum(slack, low + m)
+            put(lowest, cell, maximum(low, zero - m))
+        for group in range(groups if any_less(slack, zero) else 0):
+            row, passed = group * hits.shape[1], any_less(load(scratch, group * step), zero)
+            put(scratch, group * step, zero)
+            while passed:
+                put(hits, row, at(hits, row) + 1)
+                put(hits, row + at(hits, row), v + lowest_bit(passed))
+                passed &= passed - 1

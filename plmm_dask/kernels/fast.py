@@ -14,7 +14,7 @@ from .bands import BATCH, TRIPLE
 from .compile import aligned, frozen, inner, kernel
 from .grid import Visits
 from .model import Model, Sums
-from .simd import BYTES, LANES, at, load, put
+from .simd import BYTES, LANES, at, gather, load, put
 
 _FLUSH = 8
 """Batches whose moments are added in the cube's precision before they move to float64."""
@@ -50,8 +50,8 @@ class _Lanes(NamedTuple):
     G: np.ndarray
     b: np.ndarray
     pixel: np.ndarray
-    changes: np.ndarray
-    changed: np.ndarray
+    rows: np.ndarray
+    corrections: np.ndarray
     products: np.ndarray
     lowest: np.ndarray
     moment: np.ndarray
@@ -91,7 +91,8 @@ def sweep(
     )
     gram, cross = group.products.sum(axis=-1)
     moment = group.moment[:L] + batch.moment[:K, :L].T + group.M[:L] @ cross
-    lowest = np.minimum(group.lowest[:L], batch.lowest[:, :L].T)
+    moment += group.corrections[:L] @ np.ones(LANES)
+    lowest = np.minimum(group.lowest[:L].min(axis=-1), batch.lowest[:, :L].T)
     return Sums(cost, gram + np.tril(gram, -1).T, moment, 0.0 - lowest)
 
 
@@ -115,8 +116,8 @@ def _allocate(endmembers: np.ndarray, L: int, dtype: np.dtype) -> tuple[_Batch, 
         weights=aligned(triples, BATCH, dtype=dtype),
         lowest=aligned(K, padded, dtype=dtype),
         moment=aligned(triples, padded, dtype=dtype),
-        hits=np.zeros(padded + 1, np.intp),
-        scratch=aligned(step + K, dtype=dtype),
+        hits=np.zeros((BATCH // LANES, padded + 1), np.intp),
+        scratch=aligned(BATCH // LANES * step + K, dtype=dtype),
     )
     group = _Lanes(
         M=M,
@@ -126,10 +127,10 @@ def _allocate(endmembers: np.ndarray, L: int, dtype: np.dtype) -> tuple[_Batch, 
         G=aligned(K, K, LANES),
         b=aligned(K, LANES),
         pixel=aligned(lanes.QUANTITIES * LANES),
-        changes=aligned(L + 1, K, LANES),
-        changed=np.zeros(L + 1, np.intp),
+        rows=aligned(L, 2, K, LANES),
+        corrections=aligned(L, K, LANES),
         products=aligned(2, K, K, LANES),
-        lowest=np.zeros((L, K)),
+        lowest=aligned(L, K, LANES),
         moment=np.zeros((L, K)),
         scratch=aligned(K, LANES),
         work=quadratic.workspace(K),
@@ -159,14 +160,13 @@ def _sweep(
             count = _gather(A, order, gammas, first, live, Y.shape[1], batch)
             bands.residuals(Y, batch.starts, count, Mt, batch.old, R)
             bands.squares(R, count, batch.squares)
-            hits = 0
             if weights[1] < np.inf:
-                hits = bands.watch_bounds(
+                bands.watch_bounds(
                     R, count, Mt, batch.factors, batch.lowest, batch.scratch, batch.hits
                 )
             if step:
                 bands.project(R, count, Mt, batch.projected)
-            cost += _visit(A, stride, weights, live, hits, step, collect, batch, group)
+            cost += _visit(A, stride, weights, live, step, collect, batch, group)
             if collect:
                 bands.accumulate(R, count, batch.weights, batch.moment)
                 batches += 1
@@ -218,7 +218,6 @@ def _visit(
     stride: int,
     weights: tuple[float, float, float],
     live: int,
-    hits: int,
     step: bool,
     collect: bool,
     batch: _Batch,
@@ -230,20 +229,15 @@ def _visit(
     K, padded, cost = A.shape[1], batch.R.shape[1], 0.0
     for p in range(0, live, LANES):
         for k in range(K):
-            for lane in range(LANES):
-                put(a, k * LANES + lane, at(batch.old, k * BATCH + p + lane))
+            put(a, k * LANES, gather(batch.old, k * BATCH + p, 1))
         lanes.describe(a, p, batch.gammas, batch.shrinks, batch.squares, pixel)
         if step:
             lanes.build_problem(a, p, batch.projected, group.MM, pixel, scratch, G, b)
-        corrected = 0
+        hits, bounded_bands = batch.hits[p // LANES, 0], batch.hits[p // LANES, 1:]
         for hit in range(hits):
-            band = at(batch.hits, hit)
-            for lane in range(LANES):
-                put(scratch, lane, at(batch.R, (p + lane) * padded + band))
-            put(group.changed, corrected, band)
-            corrected += bounded.correct_problem(
-                scratch, group.M[band], a, pixel, G, b, group.changes[corrected], group.lowest[band]
-            )
+            band = at(bounded_bands, hit)
+            r = gather(batch.R, p * padded + band, padded)
+            bounded.correct_band(r, group.M, band, a, pixel, b, group.lowest, group.rows, hit)
         used = min(LANES, live - p)
         for lane in range(used):
             cost += 0.5 * at(pixel, lanes.MISFIT + lane)
@@ -252,6 +246,8 @@ def _visit(
                 cost += 0.5 * gamma * energy + sparsity * np.sqrt(energy)
         if not step:
             continue
+        if hits:
+            bounded.correct_gram(group.rows, hits, G)
         if alpha > 0:
             lanes.add_smoothness(A, batch.cells[p:], stride, alpha, pixel, scratch, G, b)
         for k in range(0, K * LANES, LANES):
@@ -260,8 +256,7 @@ def _visit(
         lanes.store(x, A, batch.cells[p:], used)
         if collect:
             lanes.collect(a, x, p, pixel, group.products, scratch, batch.weights)
-            for hit in range(corrected):
-                bounded.correct_moment(group.changes[hit], x, group.moment[at(group.changed, hit)])
+            bounded.correct_moment(group.rows, bounded_bands, hits, x, group.corrections)
     return cost
 
 

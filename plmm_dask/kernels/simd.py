@@ -96,6 +96,23 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def gather(_: Any, array: Any, index: Any, stride: Any) -> Any:
+    """A float64 vector of every ``stride``-th element from ``index`` on."""
+    vector = Vector(types.float64)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = _address(context, builder, signature, args)
+        values = ir.VectorType(context.get_value_type(array.dtype), LANES)(ir.Undefined)
+        for lane in range(LANES):
+            address = builder.gep(first, [builder.mul(args[2], args[2].type(lane))])
+            values = builder.insert_element(values, builder.load(address), _INT32(lane))
+        wide = context.get_value_type(vector)
+        return values if values.type == wide else builder.fpext(values, wide)
+
+    return vector(array, types.intp, types.intp), build
+
+
+@intrinsic
 def splat(_: Any, array: Any, index: Any) -> Any:
     """One element in every lane."""
     vector = Vector(array.dtype)
@@ -140,13 +157,19 @@ def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def any_less(_: Any, left: Any, right: Any) -> Any:
-    """Whether ``left < right`` in some lane."""
+    """The lanes in which ``left < right``, as the bits of a number: true if there is any."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(left.count))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
+        return builder.zext(bits, context.get_value_type(types.intp))
 
-    return types.boolean(left, left), build
+    return types.intp(left, left), build
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set."""
+    return bits(bits), lambda _, builder, __, args: builder.cttz(args[0], ir.IntType(1)(1))
 
 
 def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
