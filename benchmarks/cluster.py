@@ -3,6 +3,7 @@
 import gc
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +53,7 @@ def _memory() -> float:
 
 
 def long_run() -> None:
-    """The ten iterations around the 10th against the ten around the 200th, on 64 tiles."""
+    """The ten iterations around the 10th against the ten around the 200th, on 16 tiles."""
     header(
         "Checkpoint",
         "Iterations",
@@ -61,7 +62,7 @@ def long_run() -> None:
         "Scheduler time (ms an iteration)",
         "Client and scheduler (MB)",
     )
-    cube = scene((256, 256), 50, chunks=32)["cube"]
+    cube = scene((128, 128), 50, chunks=32)["cube"]
     for checkpoint in (False, True):
         with tempfile.TemporaryDirectory() as folder, workers(2) as client:
             loads: dict[int, Any] = {}
@@ -80,21 +81,23 @@ def long_run() -> None:
             _, made, spent = np.subtract(loads[end], loads[end - 10]) / 10
             held = max(loads[i][0] for i in range(end - 9, end + 1))
             span = f"{end - 9} to {end}"
-            row("yes" if checkpoint else "no", span, made / 64, held, 1e3 * spent, memory[end])
+            row("yes" if checkpoint else "no", span, made / 16, held, 1e3 * spent, memory[end])
 
 
 def many_tiles() -> None:
     """The cost of a task, from about 10,000 tiles too small to take any time themselves."""
     header("Tiles", "Tasks an iteration", "Iteration (s)", "Scheduler (ms a task)", "Process (MB)")
     for side in (32, 100):
-        cube = scene((4 * side, 4 * side), 16, 3)["cube"].values
-        with workers(2) as client:
+        truth = scene((4 * side, 4 * side), 16, 3)
+        with workers(2) as client, suppress(StopIteration):
             loads: list[Any] = []
 
-            def watch(*_: float, loads: Any = loads) -> None:
+            def watch(i: int, *_: float, loads: Any = loads, side: int = side) -> None:
                 loads.append((*client.run_on_scheduler(_load), time.perf_counter()))
+                if i == 1:
+                    _, made, spent, wall = np.subtract(loads[1], loads[0])
+                    row(side**2, f"{made:,.0f}", wall, 1e3 * spent / made, _memory())
+                    raise StopIteration
 
-            options = {"alpha": 0.1, "tile": (4, 4), "max_iter": 3, "tol": 0}
-            plmm.unmix(cube, 3, progress=watch, **options)
-            _, made, spent, wall = np.subtract(loads[2], loads[0]) / 2
-            row(side**2, f"{made:,.0f}", wall, 1e3 * spent / made, _memory())
+            options = {"init": truth["endmembers"], "alpha": 0.1, "tile": (4, 4)}
+            plmm.unmix(truth["cube"].values, progress=watch, **options)

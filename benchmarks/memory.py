@@ -44,7 +44,7 @@ def measure(folder: str) -> None:
         result.save(Path(folder, "result.zarr"))
         saved = time.perf_counter()
         after = dict(client.run(_peak).values())
-        moved = client.run(lambda dask_worker: dask_worker.transfer_incoming_bytes_total)
+        moved = client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total)
     header("Measure", "Value")
     row("cube (GB)", cube.nbytes / 1e9)
     row("tile", " x ".join(map(str, result.settings["tile"])))

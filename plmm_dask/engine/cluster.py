@@ -11,7 +11,7 @@ import dask.array as da
 import psutil
 from dask.base import get_scheduler
 from dask.system import CPU_COUNT
-from distributed import Client, KilledWorker, futures_of
+from distributed import Client, KilledWorker, futures_of, wait
 from distributed.system import MEMORY_LIMIT
 
 from .._version import __version__
@@ -75,6 +75,17 @@ def check_cluster(say: Callable[[str], None]) -> None:
             f"This client has plmm-dask {__version__}, but {'; '.join(wrong[:5])}{more}. "
             "Install the same version on the scheduler and on every worker, and restart them."
         )
+
+
+def computed(array: da.Array) -> da.Array:
+    """``array``, held where it was computed. Unlike ``persist``, this waits, and raises."""
+    held = array.persist()
+    if futures := futures_of(held):
+        wait(futures)
+    for future in futures:
+        if future.status == "error":
+            future.result()
+    return held
 
 
 def run(total: da.Array, *kept: da.Array, fuse: bool) -> tuple[Any, list[da.Array]]:

@@ -14,7 +14,7 @@ import numpy as np
 from distributed import Client, Scheduler, futures_of, get_worker, wait
 
 from ..errors import ClusterError
-from .cluster import active_client
+from .cluster import active_client, computed
 from .reduce import unique
 
 _ATTEMPTS = 4
@@ -26,15 +26,11 @@ class StateLostError(ClusterError):
 
 def detached(array: da.Array) -> da.Array:
     """``array``, computed and held, with no history behind it where that can be arranged."""
-    held = array.persist()
+    held = computed(array)
     client = active_client()
     if client is None:
         return held
     pending = {future.key[1:]: future for future in futures_of(held)}
-    wait(list(pending.values()))
-    for future in pending.values():
-        if future.status != "finished":
-            future.result()
     # An idle worker may steal a task, and then finds nothing; those few are tried again.
     name, tasks = unique("adopted"), {}
     for _ in range(_ATTEMPTS):

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..kernels.model import Model
 from . import graph
 from .checkpoint import Checkpoint, Point
-from .cluster import active_client, run
+from .cluster import active_client, computed, run
 from .history import StateLostError, detached
 
 CUT_EVERY = 10
@@ -117,7 +117,7 @@ def _iterate(
             A = graph.abundances(cube, state, M.shape[1])
             checkpoint.write(Point(iteration, M, A, tuple(objective)))
     del held
-    A = graph.abundances(cube, state, M.shape[1]).persist()
+    A = computed(graph.abundances(cube, state, M.shape[1]))
     if checkpoint is not None and iteration != checkpoint.iteration:
         checkpoint.write(Point(iteration, M, A, tuple(objective[:-1])))
     return Point(iteration, M, A, tuple(objective))
