@@ -46,6 +46,13 @@ def _load(dask_scheduler: Scheduler) -> tuple[int, int, float]:
     return len(dask_scheduler.tasks), dask_scheduler.n_tasks, time.thread_time()
 
 
+def _yardstick() -> float:
+    """The processor time of a fixed loop, since a shared machine changes speed during a run."""
+    started = time.thread_time()
+    sorted({str(number): (number,) for number in range(20_000)})
+    return time.thread_time() - started
+
+
 def _memory() -> float:
     """Megabytes of this process, which holds the client and the scheduler."""
     gc.collect()
@@ -59,7 +66,7 @@ def long_run() -> None:
         "Iterations",
         "Tasks a tile and iteration",
         "Most tasks held",
-        "Scheduler time (ms an iteration)",
+        "Scheduler time an iteration, over a fixed loop's",
         "Client and scheduler (MB)",
     )
     cube = scene((128, 128), 50, chunks=32)["cube"]
@@ -69,7 +76,7 @@ def long_run() -> None:
             memory: dict[int, float] = {}
 
             def watch(i: int, *_: float, loads: Any = loads, memory: Any = memory) -> None:
-                loads[i] = client.run_on_scheduler(_load)
+                loads[i] = (*client.run_on_scheduler(_load), _yardstick())
                 if i in (15, 205):
                     memory[i] = _memory()
 
@@ -78,10 +85,11 @@ def long_run() -> None:
                 cube, 6, checkpoint=folder if checkpoint else None, progress=watch, **options
             )
         for end in (15, 205):
-            _, made, spent = np.subtract(loads[end], loads[end - 10]) / 10
-            held = max(loads[i][0] for i in range(end - 9, end + 1))
+            _, made, spent, _ = np.subtract(loads[end], loads[end - 10]) / 10
+            window = np.array([loads[i] for i in range(end - 9, end + 1)])
+            held, ratio = int(window[:, 0].max()), float(spent / window[:, 3].mean())
             span = f"{end - 9} to {end}"
-            row("yes" if checkpoint else "no", span, made / 16, held, 1e3 * spent, memory[end])
+            row("yes" if checkpoint else "no", span, made / 16, held, ratio, memory[end])
 
 
 def many_tiles() -> None:

@@ -20,7 +20,7 @@ from ..storage.regroup import regroup
 from ..tiling import TILE_BYTES, choose_tile
 from .cluster import Resources, active_client
 from .graph import like_tiles
-from .reduce import tile_of
+from .reduce import tile_of, tile_starts
 
 RESIDENT_SHARE = 0.35
 """The share of the memory that a resident cube may take. Workers start to spill at 0.6."""
@@ -51,7 +51,7 @@ def plan_tile(cube: da.Array, resources: Resources) -> tuple[int, int]:
     rows, columns = tile_of(cube)
     size = rows * columns * cube.shape[2] * cube.itemsize
     share = max(SMALL_TILE, math.ceil(cube.nbytes / resources.threads))
-    if SMALL_TILE <= size <= min(2 * TILE_BYTES, resources.thread_memory // 8, 1.5 * share):
+    if SMALL_TILE <= size <= min(resources.thread_memory // 8, 1.5 * share):
         return rows, columns
     limit = min(TILE_BYTES, resources.thread_memory // 12, share)
     grain = (rows, columns) if size <= limit else (1, 1)
@@ -73,7 +73,11 @@ def settle(
     if in_memory or cube.nbytes <= RESIDENT_SHARE * resources.memory:
         return Residence(tiles, resident=True)
     tiny = stored_chunks is not None and math.prod(stored_chunks) * cube.itemsize < TINY_CHUNK
-    if tiles.chunks == cube.chunks and not tiny:
+    # Tiles that join a few large chunks read each of them once a pass, too.
+    joined = math.prod(cube.chunksize) * cube.itemsize >= SMALL_TILE and all(
+        {*ours} <= {*theirs} for ours, theirs in zip(*map(tile_starts, (tiles, cube)), strict=True)
+    )
+    if (tiles.chunks == cube.chunks or joined) and not tiny:
         return Residence(tiles, resident=False)
     advice = "`plmm convert` would store it in tiles for good."
     copy = _regroup_once(cube, tile, lambda where: say(f"Regrouping the cube in {where}; {advice}"))

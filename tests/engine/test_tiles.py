@@ -115,11 +115,13 @@ def test_a_large_badly_chunked_cube_is_read_once(cube, little_memory, chunks):
     assert set(reads.values()) == {1}
 
 
-def test_a_large_tiled_cube_is_read_once_a_pass(cube, little_memory):
+@pytest.mark.parametrize("tile", [(5, 4), (10, 8)])
+def test_a_large_tiled_cube_is_read_once_a_pass(cube, little_memory, monkeypatch, tile):
+    monkeypatch.setattr(residence, "SMALL_TILE", 1000)
     totals = []
     for iterations in (3, 8):
         source, reads = counted(cube, (5, 4, 21))
-        result = run(source, tile=(5, 4), max_iter=iterations)
+        result = run(source, tile=tile, max_iter=iterations)
         totals.append(reads[0, 0, 0])
     assert totals[1] - totals[0] == 5
     assert_same(result, run(cube, max_iter=8))
