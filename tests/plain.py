@@ -8,7 +8,7 @@ from scipy.optimize import lsq_linear
 
 
 def scene(seed=0, shape=(9, 11), bands=21, count=3, noise=0.03, dark=True):
-    """A noisy cube and its endmembers. ``dark`` ones are near zero in some bands, so bounds bite."""
+    """A noisy cube and its endmembers. ``dark`` ones are near zero in places, so bounds bite."""
     rng = np.random.default_rng(seed)
     M = rng.uniform(0.05, 0.9, (bands, count))
     if dark:

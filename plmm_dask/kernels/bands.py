@@ -130,9 +130,9 @@ def watch_bounds(
 ) -> None:
     """Follow the rank-one dM[l, k] = R[p, l] factors[k, p] of each pixel against its bound.
 
-    Lowers ``lowest`` (K, bands) to the smallest dM so far. For every eight pixels, a row of ``hits``
-    gets the number of bands in which one of them passes −M, and then those bands. The smallest
-    residual times the largest factor rules out most (band, endmember) pairs at a glance.
+    Lowers ``lowest`` (K, bands) to the smallest dM so far. For every eight pixels, a row of
+    ``hits`` gets the number of bands in which one of them passes −M, and then those bands. The
+    smallest residual times the largest factor rules out most (band, endmember) pairs at a glance.
     """
     padded, step, K = R.shape[1], width(R), factors.shape[0]
     zero, groups, largest = fill(R, 0.0), count // LANES, BATCH // LANES * step

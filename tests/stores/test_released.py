@@ -1,7 +1,7 @@
 """Stores written by earlier releases open whole. Never rewrite the archives; add new ones.
 
-Each archive holds a small cube, the result of `OPTIONS` on it, that run's checkpoint at iteration 2,
-and the arrays that the release which wrote them gave.
+Each archive holds a small cube, the result of `OPTIONS` on it, that run's checkpoint after two
+iterations, and the arrays that the release which wrote them gave.
 """
 
 import shutil
