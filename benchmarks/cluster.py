@@ -49,7 +49,7 @@ def _load(dask_scheduler: Scheduler) -> tuple[int, int, float]:
 def _yardstick() -> float:
     """The processor time of a fixed loop, since a shared machine changes speed during a run."""
     started = time.thread_time()
-    sorted({str(number): (number,) for number in range(20_000)})
+    sorted(map(str, range(100_000)))  # strings only, which start no garbage collection
     return time.thread_time() - started
 
 
@@ -87,7 +87,7 @@ def long_run() -> None:
         for end in (15, 205):
             _, made, spent, _ = np.subtract(loads[end], loads[end - 10]) / 10
             window = np.array([loads[i] for i in range(end - 9, end + 1)])
-            held, ratio = int(window[:, 0].max()), float(spent / window[:, 3].mean())
+            held, ratio = int(window[:, 0].max()), float(spent / np.median(window[:, 3]))
             span = f"{end - 9} to {end}"
             row("yes" if checkpoint else "no", span, made / 16, held, ratio, memory[end])
 
