@@ -83,7 +83,7 @@ def _unmix(job: Job, progress: Progress) -> Result:
         checkpoint.begin({**_stored(start), "valid": valid, "tile": tiles.chunksize[:2]})
     _announce(job, scene, start, valid, progress)
 
-    record = _record(job, scene, start)
+    record = _record(job, scene, start, inputs)
     context = Context(start.reference, start.mean, start.components)
     descent = Descent(
         record.model(start.endmembers),
@@ -162,7 +162,7 @@ def _start(job: Job, scene: Scene, tiles: da.Array) -> tuple[Start, int]:
     start = choose_start(
         tiles,
         survey,
-        n_endmembers=options.n_endmembers if reference is None else reference.shape[1],
+        n_endmembers=options.n_endmembers,
         init=options.init if init is None else init,
         reference=reference,
         alpha=options.alpha,
@@ -202,7 +202,7 @@ def _announce(job: Job, scene: Scene, start: Start, valid: int, progress: Progre
     )
 
 
-def _record(job: Job, scene: Scene, start: Start) -> Record:
+def _record(job: Job, scene: Scene, start: Start, inputs: tuple[str, ...]) -> Record:
     asked, source = asdict(job.options), origin(job.cube)
     settings = {
         **asked,
@@ -215,7 +215,7 @@ def _record(job: Job, scene: Scene, start: Start) -> Record:
         settings=settings,
         source=source.location,
         source_options=source.options,
-        inputs=[*source.inputs, *job.spectra.inputs],
+        inputs=list(inputs),
         dropped_bands=scene.dropped,
         unit=float(10 ** np.round(np.log10(start.endmembers.max() or 1.0))),
         brightness=None if start.brightness is None else start.brightness.tolist(),
