@@ -3,17 +3,29 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench accuracy install clean
+.PHONY: demo test test-slow test-oldest lint bench accuracy install clean
 
 demo: $(VENV)/.run
 	$(BIN)/plmm demo plmm-demo --overwrite
 
 test: $(VENV)/.develop
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: $(VENV)/.develop
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m slow
+
+# The tests, with every dependency at the lower bound that pyproject.toml states.
+test-oldest: | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/oldest
+	$(BIN)/uv pip install --quiet --python $(VENV)/oldest/bin/python --compile-bytecode \
+		--resolution lowest-direct --editable ".[test]"
+	$(VENV)/oldest/bin/python -m pytest -n 2 --dist loadfile -m "not slow"
 
 lint: $(VENV)/.develop
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 bench: $(VENV)/.develop

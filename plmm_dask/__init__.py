@@ -12,42 +12,25 @@ from .errors import PLMMError, PLMMWarning
 
 if TYPE_CHECKING:
     from . import baselines, metrics, plot, synthetic
-    from .api import fcls, unmix
+    from .api.result import Result, open_result
+    from .api.unmixing import fcls, unmix
     from .io.convert import convert
     from .io.cube import open_cube
     from .library import open_library
     from .options import AdmmSettings
-    from .result import Result, open_result
-
-__all__ = [
-    "AdmmSettings",
-    "PLMMError",
-    "PLMMWarning",
-    "Result",
-    "__version__",
-    "baselines",
-    "convert",
-    "fcls",
-    "metrics",
-    "open_cube",
-    "open_library",
-    "open_result",
-    "plot",
-    "synthetic",
-    "unmix",
-]
 
 _MODULES = ("baselines", "metrics", "plot", "synthetic")
 _HOMES = {
     "AdmmSettings": "options",
-    "Result": "result",
+    "Result": "api.result",
     "convert": "io.convert",
-    "fcls": "api",
+    "fcls": "api.unmixing",
     "open_cube": "io.cube",
     "open_library": "library",
-    "open_result": "result",
-    "unmix": "api",
+    "open_result": "api.result",
+    "unmix": "api.unmixing",
 }
+__all__ = ["PLMMError", "PLMMWarning", "__version__", *_MODULES, *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,7 @@
 """The options of a run, checked before any data is read."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
@@ -10,6 +11,7 @@ from .limits import MAX_ENDMEMBERS
 
 STARTS = ("auto", "vca", "sisal")
 PENALTY_NAMES = ("reference", "mutual_distance", "volume", None)
+"""Each is a module of `models.penalties`."""
 SOLVERS = ("fast", "admm")
 WEIGHTS = ("alpha", "beta", "gamma", "sparsity")
 
@@ -98,6 +100,11 @@ class Options:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
+    @staticmethod
+    def among(values: Mapping[str, Any]) -> "Options":
+        """From a call's arguments or a result's settings, which hold other things too."""
+        return Options(**{f.name: values[f.name] for f in fields(Options) if f.name in values})
+
 
 def count(endmembers: Any) -> int:
     """A usable number of endmembers."""
@@ -107,6 +114,17 @@ def count(endmembers: Any) -> int:
             f"{endmembers:,} endmembers are past the limit of {MAX_ENDMEMBERS}. Ask for fewer."
         )
     return endmembers
+
+
+def check_count(endmembers: int, bands: int, pixels: float = math.inf) -> None:
+    """Refuse more endmembers than the scene can tell apart."""
+    for most, what in ((bands, "usable band"), (pixels, "valid pixel")):
+        if endmembers > most:
+            raise InputError(
+                f"{endmembers} endmembers cannot be told apart in a cube with {most} "
+                f"{what}{'s' * (most != 1)}. Ask for fewer endmembers, or check which axis holds "
+                "the bands (dims= / --dims)."
+            )
 
 
 def whole_number(name: str, value: Any, least: int) -> int:

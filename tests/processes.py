@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import signal
 import socket
 import subprocess
 import sysconfig
@@ -40,6 +41,10 @@ def environment(**extra):
 def running(*command, env=None, **options):
     """A process that is gone, with its children, when the block ends."""
     arguments = [str(part) for part in command]
+    # A shell's background job ignores SIGINT, and its children would inherit that. A handler of
+    # our own goes back to the default in them.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, lambda *_: None)
     with subprocess.Popen(arguments, env=environment(**env or {}), text=True, **options) as process:
         try:
             yield process
@@ -111,7 +116,9 @@ class Cluster(ExitStack):
         """Start workers, which first run the code ``prelude``, and wait for them."""
         # Forks of a process that has done the imports start in a fraction of the time.
         context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(["distributed.cli.dask_worker", "plmm_dask.api", "s3fs"])
+        context.set_forkserver_preload(
+            ["distributed.cli.dask_worker", "plmm_dask.api.unmixing", "s3fs"]
+        )
         program = f"{prelude}\n{_WORKER}"
         new = [
             context.Process(target=exec, args=(program, {"address": self.address}))

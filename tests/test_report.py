@@ -10,10 +10,10 @@ import matplotlib.pyplot as plt
 import pytest
 
 import plmm_dask as plmm
-from plmm_dask import summary
 from plmm_dask.engine import residence
 from plmm_dask.errors import ExistsError
-from plmm_dask.report import write_report
+from plmm_dask.show import summary
+from plmm_dask.show.report import write_report
 from tests.unmixed import AWKWARD, orphan, scene, unmixed
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from rasterio.crs import CRS
 
 import plmm_dask as plmm
-from plmm_dask.io.georef import coordinates
+from plmm_dask.io.geo.georef import coordinates
 
 NORTH_UP = (30.0, 0.0, 500_000.0, 0.0, -30.0, 4_000_000.0)
 AWKWARD = ("=SUM(A1)", "<img src=x onerror=alert(1)> $\\bad{$", "_béton, {wet}\nbands = 9")

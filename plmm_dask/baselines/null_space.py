@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 import xarray as xr
 
-from ..kernels.sweep import fcls_pixels
+from ..kernels.fcls import fcls_pixels
 from .problem import Problem
 
 TRAINING_PIXELS = 20

@@ -8,19 +8,18 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from ..engine.graph import like_tiles
 from ..io.cube import open_cube
-from ..kernels.sweep import fcls_pixels
+from ..kernels.fcls import fcls_pixels
+from ..options import check_count, whole_number
 from ..options import count as checked_count
-from ..options import whole_number
-from ..preparation import prepare
-from ..progress import Progress
 from ..result.labels import labelled
-from ..spectra import given_spectra
-from ..start.choose import check_count
+from ..run.given_spectra import given_spectra
+from ..run.preparation import prepare
+from ..run.progress import Progress
 from ..start.moments import scene_moments
 from ..start.survey import take_survey
 from ..start.vca import vca
+from ..tiles.mapping import like_tiles
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,6 @@ from typing import Any
 from ..errors import PLMMError, PLMMWarning
 from .parser import build_parser
 
-__all__ = ["main"]
-
 INTERRUPTED = 130
 
 

@@ -2,10 +2,10 @@
 
 from argparse import Namespace
 
+from ..api.result import open_result
 from ..io import convert as conversion
-from ..result import open_result
 from ..storage import describe
-from .shared import cluster, library, open_options
+from .resources import cluster, library, open_options
 
 
 def convert(args: Namespace) -> None:

@@ -7,18 +7,17 @@ import numpy as np
 import xarray as xr
 from dask.utils import format_bytes
 
-from ..engine.reduce import reduce_tiles
+from ..api.result import open_result
 from ..errors import InputError
 from ..io.bands import listed
 from ..io.cube import open_cube
-from ..io.georef import georeferencing
+from ..io.geo.georef import georeferencing
 from ..io.origin import origin
-from ..preparation import prepare
-from ..progress import Progress
-from ..result import open_result
 from ..result.reading import is_result
-from ..spectra import given_spectra
-from .shared import cluster, open_options
+from ..run.given_spectra import given_spectra
+from ..run.preparation import prepare
+from ..run.progress import Progress
+from .resources import cluster, open_options
 
 Fact = tuple[str, str]
 
@@ -69,7 +68,7 @@ def _dropped(dropped: dict[str, list]) -> Iterator[Fact]:
 def _scanned(cube: xr.DataArray) -> Iterator[Fact]:
     scene, tiles = prepare(cube, given_spectra(cube, {}, None), None, Progress(False))
     screening, pixels = scene.screening, cube.sizes["y"] * cube.sizes["x"]
-    valid = reduce_tiles("count", _count_valid, lambda counts: sum(counts), tiles)
+    valid = int((~np.isnan(tiles[..., 0])).sum())
     yield from _dropped(scene.dropped)
     yield "usable", f"{len(screening.keep)} bands, {valid:,} of {pixels:,} pixels"
     low, high = screening.census.low[screening.keep], screening.census.high[screening.keep]
@@ -77,7 +76,3 @@ def _scanned(cube: xr.DataArray) -> Iterator[Fact]:
     notes, warnings = screening.remarks(cube["band"].values, pixels, valid)
     yield from (("note", note) for note in notes)
     yield from (("warning", warning) for warning in warnings)
-
-
-def _count_valid(tile: np.ndarray, corner: tuple[int, int]) -> int:
-    return int(np.count_nonzero(~np.isnan(tile[..., 0])))

@@ -1,19 +1,21 @@
 """``plmm unmix`` and ``plmm demo``."""
 
+import inspect
 import sys
 import tempfile
 from argparse import Namespace
 from importlib.util import find_spec
 from pathlib import Path
 
-from .. import api, metrics, synthetic
+from .. import metrics, synthetic
+from ..api import unmixing as api
 from ..errors import ExistsError, InputError
 from ..io.convert import convert
 from ..io.cube import open_cube
 from ..io.origin import origin
 from ..options import STARTS, count, whole_number
 from ..storage import check_writable, describe
-from .shared import cluster, library, open_options
+from .resources import cluster, library, open_options
 
 
 def unmix(args: Namespace) -> None:
@@ -28,30 +30,13 @@ def unmix(args: Namespace) -> None:
     inputs = [*origin(cube).inputs, *([args.checkpoint] if args.checkpoint else [])]
     saving = {"overwrite": args.overwrite, "storage_options": args.storage_options}
     check_writable(args.output, inputs=inputs, **saving)
+    known = inspect.signature(api.unmix).parameters
+    keywords: dict = {k: v for k, v in (vars(args) | given).items() if k in known}
+    keywords |= {"admm": dict(args.admm) if args.admm else None, "progress": not args.quiet}
+    if args.endmember_penalty == "none":
+        keywords["endmember_penalty"] = None
     with cluster(args):
-        result = api.unmix(
-            cube,
-            args.endmembers,
-            init=given.get("init", args.init),
-            alpha=args.alpha,
-            beta=args.beta,
-            gamma=args.gamma,
-            sparsity=args.sparsity,
-            endmember_penalty=None if args.endmember_penalty == "none" else args.endmember_penalty,
-            reference=given.get("reference"),
-            fix_endmembers=args.fix_endmembers,
-            normalize=args.normalize,
-            solver=args.solver,
-            admm=dict(args.admm) if args.admm else None,
-            max_iter=args.max_iter,
-            tol=args.tol,
-            tile=args.tile,
-            seed=args.seed,
-            checkpoint=args.checkpoint,
-            checkpoint_every=args.checkpoint_every,
-            progress=not args.quiet,
-            storage_options=args.storage_options,
-        )
+        result = api.unmix(cube, args.endmembers, **keywords)
         result.save(args.output, variability=args.save_variability, **saving)
     if not args.quiet:
         print(f"Saved {describe(args.output)}")

@@ -24,7 +24,8 @@ from .._version import __version__
 from ..errors import ExistsError, InputError, StorageError
 from ..storage import StorageOptions, Target, describe, open_store
 from ..storage.opening import top_names
-from .reduce import reduce_tiles, tile_of, unique
+from ..tiles.mapping import tile_of, unique
+from ..tiles.reduce import reduce_tiles
 
 FORMAT_VERSION = 1
 EVERY_ITERATIONS = 10

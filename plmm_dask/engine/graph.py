@@ -12,10 +12,10 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from ..kernels.model import Model
-from ..kernels.sweep import fcls_pixels
+from ..tiles.mapping import corner, like_tiles, map_tiles, object_array, tile_starts, unique
+from ..tiles.reduce import tree
 from . import halo
-from .reduce import corner, map_tiles, object_array, tile_starts, tree, unique
+from .problem import Problem
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,13 @@ class State:
     rims: da.Array | None = None
 
 
-def first_abundances(cube: da.Array, endmembers: np.ndarray) -> da.Array:
-    """The FCLS abundances (y, x, K) of a screened cube."""
-    return like_tiles("fcls", partial(_fcls_tile, M=endmembers), cube, endmembers.shape[1], cube)
+def first_abundances(cube: da.Array, model: Problem) -> da.Array:
+    """The abundances (y, x, K) at which the descent starts."""
+    first = partial(_first_tile, model=model)
+    return like_tiles("first", first, cube, model.endmembers.shape[1], cube)
 
 
-def one_pass(cube: da.Array, state: State, model: Model, step: bool) -> tuple[State, da.Array]:
+def one_pass(cube: da.Array, state: State, model: Problem, step: bool) -> tuple[State, da.Array]:
     """The state after an A step, and a block with the `halo.Rim` that holds the scene's sums.
 
     Without ``step`` only the cost is added up, and the new state is of no use.
@@ -56,17 +57,8 @@ def abundances(cube: da.Array, state: State, count: int) -> da.Array:
     return like_tiles("abundances", halo.abundances_of, cube, count, state.bodies, *rims)
 
 
-def like_tiles(
-    stage: str, function: Callable[..., np.ndarray], cube: da.Array, depth: int, *arrays: da.Array
-) -> da.Array:
-    """``map_blocks`` to a (y, x, depth) array with the tiles and the type of ``cube``."""
-    meta = np.empty((0, 0, 0), cube.dtype)
-    chunks = (*cube.chunks[:2], (depth,))
-    return da.map_blocks(function, *arrays, name=unique(stage), chunks=chunks, meta=meta)
-
-
-def _fcls_tile(tile: np.ndarray, M: np.ndarray) -> np.ndarray:
-    return fcls_pixels(tile.reshape(-1, tile.shape[-1]), M).reshape(*tile.shape[:2], -1)
+def _first_tile(tile: np.ndarray, model: Problem) -> np.ndarray:
+    return model.first_abundances(tile.reshape(-1, tile.shape[-1])).reshape(*tile.shape[:2], -1)
 
 
 def _sweep(
@@ -74,7 +66,7 @@ def _sweep(
     body: halo.Body,
     frame: halo.Frame | None = None,
     *,
-    model: Model,
+    model: Problem,
     starts: tuple[np.ndarray, ...],
     step: bool,
     block_id: tuple[int, ...] = (),

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..kernels import grid
-from ..kernels.model import Model, Sums, add_sums
-from ..kernels.sweep import sweep
+from ..kernels.sums import Sums, add_sums
+from .problem import Problem
 
 # Top, bottom, left and right: the outermost pixels of a framed tile, and the frame beyond them.
 _INSIDE: tuple[Any, ...] = (np.s_[1, 1:-1], np.s_[-2, 1:-1], np.s_[1:-1, 1], np.s_[1:-1, -2])
@@ -63,9 +63,9 @@ Body = Swept | np.ndarray
 
 
 def sweep_tile(
-    tile: np.ndarray, body: Body, frame: Frame | None, model: Model, parity: int, step: bool
+    tile: np.ndarray, body: Body, frame: Frame | None, model: Problem, parity: int, step: bool
 ) -> Swept:
-    """The dM step and the cost of a tile and, if ``step``, all of its A step that it can take."""
+    """The cost of a tile and, if ``step``, all of its A step that it can take."""
     A = _framed(body, frame)
     Y = tile.reshape(-1, tile.shape[-1])
     smoothness = model.alpha * grid.roughness(A) if model.alpha > 0 else 0.0
@@ -75,16 +75,16 @@ def sweep_tile(
         visits, waiting = grid.red_then_black(A, parity, open_sides)
     else:
         visits, waiting = grid.in_rows(A), np.empty((0, 2), np.intp)
-    sums = sweep(Y, A.reshape(-1, A.shape[-1]), visits, model, step)
+    sums = model.sweep(Y, A.reshape(-1, A.shape[-1]), visits, step)
     return Swept(A, replace(sums, cost=sums.cost + smoothness), waiting[:, 1], Y[waiting[:, 0]])
 
 
-def finish_tile(swept: Swept, *around: Rim | None, model: Model) -> Rim:
+def finish_tile(swept: Swept, *around: Rim | None, model: Problem) -> Rim:
     """Update the waiting pixels from the rims of the four neighbours."""
     A = _framed(swept, Frame(Rim(), _facing(around)))
     order = np.stack([np.arange(len(swept.cells)), swept.cells], axis=1)
     visits = grid.Visits(order, np.array([0, len(order)], np.intp), A.shape[1])
-    sums = sweep(swept.spectra, A.reshape(-1, A.shape[-1]), visits, model)
+    sums = model.sweep(swept.spectra, A.reshape(-1, A.shape[-1]), visits, True)
     return Rim([A[side].copy() for side in _INSIDE], add_sums([swept.sums, sums]))
 
 

@@ -14,8 +14,8 @@ import numpy as np
 from distributed import Client, Scheduler, futures_of, get_worker, wait
 
 from ..errors import ClusterError
+from ..tiles.mapping import unique
 from .cluster import active_client, computed
-from .reduce import unique
 
 _ATTEMPTS = 4
 

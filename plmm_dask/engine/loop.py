@@ -1,8 +1,8 @@
 """The outer block coordinate descent, which runs on the client.
 
-Pass k rebuilds dM from (M_k, A_k), which ends iteration k and gives J_k; it goes on to the A step
-and the sums of iteration k + 1. So a run of k iterations takes k + 1 passes, and when J_k meets the
-stopping rule, the A step that came with it is dropped.
+Pass k adds up the cost of (M_k, A_k), which is J_k; it goes on to the A step and the sums of
+iteration k + 1. So a run of k iterations takes k + 1 passes, and when J_k meets the stopping
+rule, the A step that came with it is dropped.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,13 +11,12 @@ from dataclasses import dataclass, replace
 import dask.array as da
 import numpy as np
 
-from ..endmembers import Penalty
 from ..errors import InputError
-from ..kernels.model import Model
 from . import graph
 from .checkpoint import Checkpoint, Point
 from .cluster import active_client, computed, run
 from .history import StateLostError, detached
+from .problem import Problem
 
 CUT_EVERY = 10
 """Iterations between cuts of the scheduler's history."""
@@ -29,9 +28,7 @@ SETBACKS = 5
 class Descent:
     """A problem and when to stop. ``model`` holds the start."""
 
-    model: Model
-    penalty: Penalty
-    fix_endmembers: bool
+    model: Problem
     max_iter: int
     tol: float
 
@@ -66,7 +63,7 @@ def descend(
         point = None if checkpoint is None else checkpoint.read(cube)
         if point is None:
             start = descent.model.endmembers.astype(cube.dtype)
-            point = Point(0, start, graph.first_abundances(cube, start), ())
+            point = Point(0, start, graph.first_abundances(cube, descent.model.at(0, start)), ())
         else:
             _check_resumable(point, descent)
             say(f"Resuming from the checkpoint at iteration {point.iteration}.")
@@ -92,13 +89,12 @@ def _iterate(
     iteration, M, objective = point.iteration, point.endmembers, list(point.objective)
     state = graph.State(point.abundances.persist())
     while True:
-        gamma = descent.model.gamma if iteration else np.inf  # dM starts at zero
-        model = replace(descent.model, endmembers=M, gamma=gamma)
+        model = descent.model.at(iteration, M)
         step = iteration < descent.max_iter
         following, total = graph.one_pass(cube, state, model, step)
         kept = [part for part in (following.bodies, following.rims) if step and part is not None]
         rim, held = run(total, *kept, fuse=len(cube.dask.layers) > 1)
-        objective.append(rim.sums.cost + descent.penalty.cost(M.astype(np.float64)))
+        objective.append(rim.sums.cost + model.endmember_cost())
         if not np.isfinite(objective[-1]):
             raise InputError(
                 f"J overflowed at iteration {iteration}. Scale the cube to reflectances, mask its "
@@ -107,9 +103,8 @@ def _iterate(
         report(iteration, objective[-1])
         if not step or has_converged(objective, descent.tol):
             break
-        if not descent.fix_endmembers:
-            # Rounded as the kernels will round it, so that M + dM ≥ 0 holds exactly.
-            M = descent.penalty.step(rim.sums, model).astype(cube.dtype)
+        # Rounded as the kernels will round it, so that M + dM ≥ 0 holds exactly.
+        M = model.next_endmembers(rim.sums).astype(cube.dtype)
         iteration, state = iteration + 1, graph.State(*held)
         if iteration % CUT_EVERY == 0 and active_client() is not None:
             state = graph.State(detached(graph.abundances(cube, state, M.shape[1])))

@@ -17,10 +17,9 @@ import dask.array as da
 import numpy as np
 
 from ..storage.regroup import regroup
-from ..tiling import TILE_BYTES, choose_tile
+from ..tiles.mapping import like_tiles, tile_of, tile_starts
+from ..tiles.shape import TILE_BYTES, choose_tile
 from .cluster import Resources, active_client
-from .graph import like_tiles
-from .reduce import tile_of, tile_starts
 
 RESIDENT_SHARE = 0.35
 """The share of the memory that a resident cube may take. Workers start to spill at 0.6."""

@@ -1,1 +1,1 @@
-"""Reading cubes: one module a format, and the steps that all formats share."""
+"""Reading cubes: `open_cube`, and the steps that all formats and providers share."""

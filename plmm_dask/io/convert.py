@@ -1,6 +1,5 @@
 """Rewriting any cube as a Zarr store of whole-spectrum tiles."""
 
-from numbers import Integral
 from typing import Any
 
 import xarray as xr
@@ -8,9 +7,10 @@ from zarr.abc.store import Store
 
 from .._version import __version__
 from ..errors import InputError
+from ..options import tile_shape
 from ..storage import StorageOptions, Target, new_store
 from ..storage.regroup import write_tiles
-from ..tiling import TILE_BYTES, choose_tile
+from ..tiles.shape import TILE_BYTES, choose_tile
 from .cube import open_cube
 from .origin import origin
 
@@ -60,7 +60,7 @@ def convert(
         The new store, opened.
     """
     cube = open_cube(source, storage_options=storage_options, **options)
-    tile = _default_tile(cube) if tile is None else _checked(tile, cube)
+    tile = _checked(asked, cube) if (asked := tile_shape(tile)) else _default_tile(cube)
     found = origin(cube)
     attrs = {
         "plmm_format": "cube",
@@ -92,11 +92,8 @@ def _default_tile(cube: xr.DataArray) -> tuple[int, int]:
     return rows, columns
 
 
-def _checked(tile: Any, cube: xr.DataArray) -> tuple[int, int]:
-    sides = tuple(tile) if isinstance(tile, tuple | list) else ()
-    if len(sides) != 2 or not all(isinstance(side, Integral) and int(side) > 0 for side in sides):
-        raise InputError(f"tile must be two positive whole numbers (rows, columns), not {tile!r}.")
-    rows, columns = min(int(sides[0]), cube.shape[0]), min(int(sides[1]), cube.shape[1])
+def _checked(tile: tuple[int, int], cube: xr.DataArray) -> tuple[int, int]:
+    rows, columns = min(tile[0], cube.shape[0]), min(tile[1], cube.shape[1])
     if rows * columns * cube.shape[2] * cube.dtype.itemsize > _LARGEST_CHUNK:
         raise InputError(
             f"A tile of {rows} x {columns} pixels exceeds the 2 GiB that a stored chunk may hold. "

@@ -15,9 +15,9 @@ from ..storage import StorageOptions, describe
 from .attributes import json_safe
 from .axes import ROLES, parse_dims
 from .bands import band_labels, band_ranges, select_bands, wavelength_ranges
-from .formats import is_location, read_source
 from .mask import open_mask
 from .origin import Origin, origin, record
+from .sources import is_location, read_source
 from .stored import Request, Stored
 from .tiles import lazy_cube
 

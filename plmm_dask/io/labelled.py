@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..limits import MAX_BANDS
 from .axes import ROLES, find_axes
 from .catalogue import Entry, nearest
-from .grid_mapping import add_georeferencing
+from .geo.grid_mapping import add_georeferencing
 from .stored import Axes, Oriented, Request, Stored, orient, pick
 from .tiles import lazy_array
 from .values import NODATA_KEYS, SCALE_KEYS, key_of, packing_from

@@ -10,9 +10,9 @@ import xarray as xr
 from ..errors import InputError
 from ..storage import StorageOptions
 from .axes import role_of
-from .formats import read_mask_file
-from .georef import georeferencing
+from .geo.georef import georeferencing
 from .origin import inputs_of
+from .sources import read_mask_file
 from .stored import Stored
 
 _OPTION = "mask= / --mask"

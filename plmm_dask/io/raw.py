@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .files import File
+from ..storage.files import File
 from .stored import Window
 
 

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from uuid import uuid4
 
 import dask.array as da
 import numpy as np
 
-from ..tiling import TILE_BYTES, choose_tile
+from ..tiles.mapping import unique
+from ..tiles.shape import TILE_BYTES, choose_tile
 from .stored import Reader, Stored
 from .values import Packing, unpack, working_dtype
 
@@ -70,7 +70,7 @@ def lazy_cube(stored: Stored, keep: np.ndarray, mask: Reader | None) -> da.Array
         _Tile(reader, stored.packing, _edges(spatial[0]), _edges(spatial[1]), groups),
         *inputs,
         chunks=(*spatial, tuple(len(bands) for _, bands in groups)),
-        name=_new_name("open-cube"),
+        name=unique("open-cube"),
         dtype=dtype,
         meta=np.empty((0, 0, 0), dtype),
     )
@@ -85,7 +85,7 @@ def lazy_array(source: Reader, chunks: Chunks) -> da.Array:
     return da.map_blocks(
         _Window(source, [_edges(sizes) for sizes in chunks]),
         chunks=chunks,
-        name=_new_name("read"),
+        name=unique("read"),
         dtype=source.dtype,
         meta=np.empty((0,) * len(chunks), source.dtype),
     )
@@ -125,7 +125,7 @@ def _strips(array: np.ndarray, dtype: np.dtype) -> Chunks:
 
 def _views(array: np.ndarray, chunks: Chunks) -> da.Array:
     """Like ``da.from_array``, which would copy the array and hash it."""
-    name, window = _new_name("array"), _Window(array, [_edges(sizes) for sizes in chunks])
+    name, window = unique("array"), _Window(array, [_edges(sizes) for sizes in chunks])
     graph = {(name, *index): window(index) for index in np.ndindex(*map(len, chunks))}
     return da.Array(graph, name, chunks, meta=np.empty((0,) * array.ndim, array.dtype))
 
@@ -134,11 +134,6 @@ def _plain(block: np.ndarray) -> np.ndarray:
     if isinstance(block, np.ma.MaskedArray):
         return np.ma.filled(block.astype(working_dtype(block.dtype)), np.nan)
     return np.asarray(block)
-
-
-def _new_name(prefix: str) -> str:
-    """Never the same twice, so that a cluster cannot serve old tiles for a rewritten file."""
-    return f"{prefix}-{uuid4().hex}"
 
 
 def _cut(size: int, step: int) -> tuple[int, ...]:

@@ -91,7 +91,7 @@ def _cache_folder() -> Path | None:
     Numba notices a change to a kernel's own file only, not to the files of those that it calls.
     """
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     for root in _cache_roots():
         folder = root / digest.hexdigest()[:16]

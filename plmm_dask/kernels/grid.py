@@ -30,7 +30,7 @@ class Visits(NamedTuple):
 
 def in_rows(A: np.ndarray) -> Visits:
     """Every valid pixel of the framed ``A`` in one run, for sweeps that ignore neighbours."""
-    return _visits(A, -1, (False,) * 4)[0]
+    return red_then_black(A, -1, (False,) * 4)[0]
 
 
 def red_then_black(
@@ -39,12 +39,8 @@ def red_then_black(
     """A red-black sweep of the framed ``A``, and the rows of ``order`` that must wait.
 
     A pixel is red where row + column + ``parity`` is even. Black pixels on an open side (top,
-    bottom, left, right) wait for the red pixels of the tile next door.
+    bottom, left, right) wait for the red pixels of the tile next door. Parity -1 is one colour.
     """
-    return _visits(A, parity, open_sides)
-
-
-def _visits(A: np.ndarray, parity: int, open_sides: tuple[bool, ...]) -> tuple[Visits, np.ndarray]:
     height, width = A.shape[0] - 2, A.shape[1] - 2
     order = np.empty((height * width, 2), np.intp)
     runs = np.zeros(2 * height + 3, np.intp)

@@ -4,5 +4,3 @@ from .fit import fit_to_cube
 from .identify import identify
 from .opening import open_library
 from .scale import check_scale
-
-__all__ = ["check_scale", "fit_to_cube", "identify", "open_library"]

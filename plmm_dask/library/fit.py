@@ -12,7 +12,7 @@ from ..limits import MAX_ENDMEMBERS
 from .names import unique_names
 from .opening import open_library
 from .resample import resample
-from .spectra import along_bands, as_spectra, in_nanometres, names_of
+from .spectra_array import along_bands, as_spectra, in_nanometres, names_of
 
 
 def fit_to_cube(spectra: Any, cube: xr.DataArray, role: str) -> tuple[xr.DataArray, list[str]]:

@@ -9,7 +9,7 @@ import xarray as xr
 from ..errors import InputError
 from .fit import on_bands
 from .opening import open_library
-from .spectra import as_spectra, in_nanometres
+from .spectra_array import as_spectra, in_nanometres
 
 LEAST_COVERAGE = 0.5
 """A spectrum with values on few bands is near to anything, so it must have this share of the

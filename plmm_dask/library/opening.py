@@ -14,7 +14,8 @@ from ..errors import InputError
 from ..io.values import is_fill
 from ..io.wavelengths import to_nanometres
 from .names import pick, unique_names
-from .spectra import Stored, along_bands, as_spectra, names_of
+from .sources import read_library
+from .spectra_array import Stored, along_bands, as_spectra, names_of
 
 _LIBRARY_FILL = -999.0
 """A fill in libraries, besides those of cubes, in which it could be a count."""
@@ -73,8 +74,6 @@ def open_library(
     if variable is not None and not isinstance(source, str | os.PathLike):
         raise InputError("variable= picks a matrix in a .mat file. For an array, leave it out.")
     if isinstance(source, str | os.PathLike):
-        from .files import read_library
-
         stored = read_library(source, variable, layout, storage_options)
     else:
         stored = _in_memory(source)

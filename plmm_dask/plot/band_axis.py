@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..library.resample import gaps
-from ..library.spectra import along_bands
+from ..library.spectra_array import along_bands
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,7 +10,7 @@ import dask.array as da
 import numpy as np
 
 from ..errors import InputError
-from ..library.spectra import display_names
+from ..library.spectra_array import display_names
 from . import canvas, shrink
 from .band_axis import BandAxis
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ..result import Result
+    from ..result.data import ResultData
 
 PANEL = (3.0, 2.1)
 SINGLE = (8.0, 4.0)
@@ -26,7 +26,7 @@ MOST_PARTS = 5
 
 
 def endmembers(
-    result: Result,
+    result: ResultData,
     *,
     axes: Any = None,
     together: bool = False,
@@ -37,7 +37,6 @@ def endmembers(
 
     Parameters
     ----------
-    result : Result
     axes : Axes or sequence of Axes, optional
         One for each endmember, or a single one for all.
     together : bool
@@ -98,15 +97,10 @@ def endmembers(
     return figure
 
 
-def pixel(result: Result, row: int, column: int, *, ax: Axes | None = None) -> Figure:
+def pixel(result: ResultData, row: int, column: int, *, ax: Axes | None = None) -> Figure:
     """One pixel's spectrum with its fit, and what its main materials add to that.
 
-    Parameters
-    ----------
-    result : Result
-    row, column : int
-        The pixel's position along y and x, counted from 0.
-    ax : Axes, optional
+    ``row`` and ``column`` are its position along y and x, counted from 0.
     """
     height, width = result.abundances.sizes["y"], result.abundances.sizes["x"]
     whole = all(isinstance(index, int | np.integer) for index in (row, column))
@@ -145,14 +139,8 @@ def pixel(result: Result, row: int, column: int, *, ax: Axes | None = None) -> F
     return figure
 
 
-def objective(result: Result, *, ax: Axes | None = None) -> Figure:
-    """The objective J by iteration; iteration 0 is the start.
-
-    Parameters
-    ----------
-    result : Result
-    ax : Axes, optional
-    """
+def objective(result: ResultData, *, ax: Axes | None = None) -> Figure:
+    """The objective J by iteration; iteration 0 is the start."""
     values = np.asarray(result.objective)
     figure, (ax,) = canvas.panels(ax, 1, 1, (5.2, 3.4))
     marker = "o" if len(values) <= 40 else ""
@@ -169,7 +157,7 @@ def objective(result: Result, *, ax: Axes | None = None) -> Figure:
     return figure
 
 
-def ending(result: Result) -> str:
+def ending(result: ResultData) -> str:
     """How the run stopped, such as "converged in 5 iterations"."""
     count = len(result.objective) - 1
     steps = f"{count} iteration{'' if count == 1 else 's'}"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from ..io.georef import georeferencing
+from ..io.geo.georef import georeferencing
 from .canvas import matplotlib
 
 if TYPE_CHECKING:

@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..library.spectra import along_bands, display_names
+from ..io.cube import open_cube
+from ..library.spectra_array import along_bands, display_names
 from . import canvas
 from .frame import Frame
 from .shrink import coarsen
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ..result import Result
+    from ..result.data import ResultData
 
 PIXELS = 1024
 """The longest side of a single map, in values fetched; panels of a grid get fewer."""
@@ -28,38 +29,27 @@ COLOR_INFRARED = (860.0, 650.0, 550.0)
 PAGE_WIDTH = 12.0
 
 
-def abundances(result: Result, *, axes: Any = None, cmap: Any = "viridis") -> Figure:
+def abundances(result: ResultData, *, axes: Any = None, cmap: Any = "viridis") -> Figure:
     """One map of each endmember's abundance, all on the scale from 0 to 1.
 
-    Parameters
-    ----------
-    result : Result
-    axes : sequence of Axes, optional
-        One for each endmember.
-    cmap : str or Colormap
+    ``axes``, if given, are one for each endmember.
     """
     return _maps(result.abundances, "abundance", axes, cmap, 1.0)
 
 
 def variability_energy(
-    result: Result, *, axes: Any = None, cmap: Any = "plasma", vmax: float | None = None
+    result: ResultData, *, axes: Any = None, cmap: Any = "plasma", vmax: float | None = None
 ) -> Figure:
     """One map of each endmember's variability energy, ‖dm‖ / √L, all on one scale.
 
-    Parameters
-    ----------
-    result : Result
-    axes : sequence of Axes, optional
-        One for each endmember.
-    cmap : str or Colormap
-    vmax : float, optional
-        The top of the scale; by default a few outliers lie above it.
+    ``axes``, if given, are one for each endmember. ``vmax`` is the top of the scale; by default a
+    few outliers lie above it.
     """
     return _maps(result.variability_energy, "variability energy", axes, cmap, vmax)
 
 
 def rmse(
-    result: Result, *, ax: Axes | None = None, cmap: Any = "cividis", vmax: float | None = None
+    result: ResultData, *, ax: Axes | None = None, cmap: Any = "cividis", vmax: float | None = None
 ) -> Figure:
     """The map of each pixel's root-mean-square residual, in the cube's units.
 
@@ -69,7 +59,7 @@ def rmse(
 
 
 def brightness(
-    result: Result, *, ax: Axes | None = None, cmap: Any = "cividis", vmax: float | None = None
+    result: ResultData, *, ax: Axes | None = None, cmap: Any = "cividis", vmax: float | None = None
 ) -> Figure:
     """The map of each pixel's scale, for a run with ``normalize="brightness"``.
 
@@ -92,15 +82,12 @@ def false_color(
     Parameters
     ----------
     cube : Result, or anything that `open_cube` takes
-    ax : Axes, optional
     wavelengths : three floats, optional
         In nm; the nearest bands are shown. By default 860, 650 and 550, in which vegetation is
         red, or three bands spread over the spectrum if the cube lacks those.
     bands : three labels of the ``band`` coordinate, optional
         Instead of ``wavelengths``.
     """
-    from ..io.cube import open_cube
-
     cube = cube.cube if hasattr(cube, "has_cube") else open_cube(cube)
     for _ in range(8):
         shown = cube.isel(band=three_bands(cube, wavelengths, bands))

@@ -1,6 +1,1 @@
-"""The result of a run, and its stored form."""
-
-from .reading import open_result
-from .result import Result
-
-__all__ = ["Result", "open_result"]
+"""The data of a result, and its stored form."""

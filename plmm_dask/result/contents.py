@@ -1,13 +1,19 @@
-"""What a `Result` is made of."""
+"""What a `Result` is made of, and how the end of a run becomes that."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import dask.array as da
+import numpy as np
 import xarray as xr
 from distributed import Client
 
+from ..engine.cluster import active_client
 from ..errors import ClusterError
-from .record import Record
+from ..run.pipeline import Outcome
+from ..run.record import Record
+from .fields import Fields
+from .labels import labelled, scene_attributes
 
 
 @dataclass(frozen=True)
@@ -35,16 +41,35 @@ class Contents:
     client: Client | None = None
     redo: Callable[[], xr.Dataset] | None = None
 
-    @property
-    def reachable(self) -> bool:
-        """Whether the maps can still be computed."""
-        return self.client is None or self.client.status == "running"
-
     def maps(self) -> xr.Dataset:
         """``arrays``, for a caller that needs more than the small ones."""
-        if not self.reachable:
+        if self.client is not None and self.client.status != "running":
             raise ClusterError(
                 "This result's maps were on a cluster that has been closed. Save it first, with "
                 "result.save(path) while the cluster runs, and then use plmm.open_result(path)."
             )
         return self.arrays
+
+
+def build_contents(outcome: Outcome, labels: np.ndarray | None) -> Contents:
+    """``labels`` name the endmembers."""
+    cube, point, redo = outcome.cube, outcome.point, outcome.redo
+    M = point.endmembers
+    names = np.arange(M.shape[1]) if labels is None else labels
+    small = {
+        "endmembers": M,
+        "initial_endmembers": outcome.model.endmembers.astype(M.dtype),
+        "objective": np.array(point.objective),
+    }
+    fields = Fields(outcome.model.at(point.iteration, M))
+
+    def dataset(A: da.Array) -> xr.Dataset:
+        values = {**small, "abundances": A, **fields.maps(cube.data, A)}
+        arrays = [labelled(name, data, cube, names) for name, data in values.items()]
+        # Merging would compare, and so compute, lazy coordinates.
+        coords = {key: c.variable for array in arrays for key, c in array.coords.items()}
+        return xr.Dataset({a.name: a.variable for a in arrays}, coords, scene_attributes(cube))
+
+    arrays = dataset(point.abundances)
+    held = outcome.inputs, active_client(), lambda: dataset(redo())
+    return Contents(arrays, outcome.record, lambda _: cube, *held)

@@ -13,32 +13,18 @@ from .._version import __version__
 from ..errors import InputError, NotFoundError, PLMMError
 from ..io.cube import open_cube
 from ..io.origin import origin
-from ..screening import screened
+from ..run.record import Record
+from ..run.screening import screened
 from ..storage import StorageOptions, Target, describe, is_empty, open_store, require_finished
 from ..storage.places import local_path
 from .contents import Contents
-from .record import Record
-from .result import Result
 from .writing import FORMAT_VERSION, PREFIX, VERSION_KEY
 
 _SMALL = ("endmembers", "initial_endmembers", "objective")
 
 
-def open_result(
-    source: Target, *, cube: Any = None, storage_options: StorageOptions = None
-) -> Result:
-    """Open a result that `Result.save` wrote. Its maps stay lazy.
-
-    Parameters
-    ----------
-    source
-        A path, a URL or a Zarr store.
-    cube
-        The cube that was unmixed, from which the variability and the reconstruction are rebuilt.
-        Needed only if it has moved, was in memory, or takes other storage options.
-    storage_options
-        Passed to fsspec for a URL, and for the cube's if that has the same scheme.
-    """
+def read_contents(source: Target, cube: Any, storage_options: StorageOptions) -> Contents:
+    """See `open_result`."""
     place = describe(source)
     arrays = _open_group(source, storage_options)
     stored = {f.name: arrays.attrs[PREFIX + f.name] for f in fields(Record)}
@@ -74,7 +60,7 @@ def open_result(
                 return _fitted(_reopened(likely, place, storage_options), arrays)
         return _fitted(_reopened(record, place, storage_options), arrays)
 
-    return Result(Contents(arrays, record, find_cube, inputs))
+    return Contents(arrays, record, find_cube, inputs)
 
 
 def is_result(source: Target, storage_options: StorageOptions) -> bool:

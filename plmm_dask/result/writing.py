@@ -8,8 +8,8 @@ from zarr.codecs import BloscCodec
 
 from .._version import __version__
 from ..io.attributes import json_safe
+from ..run.record import Record
 from ..storage import StorageOptions, Target, new_store
-from .record import Record
 
 FORMAT_VERSION = 1
 VERSION_KEY = "plmm_format_version"

@@ -6,7 +6,7 @@ Everything here works on the survey's samples, in the span of their leading axes
 import numpy as np
 
 from .brightness import unit_length
-from .defects import Screened
+from .faulty_pixels import Screened
 from .neighbours import denoise, misfit_coherence
 from .sampling import Pixels
 from .simplex import VERTEX_WEIGHT, fit_simplex, is_credible, misfit_level, physical, settle

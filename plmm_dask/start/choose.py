@@ -1,4 +1,4 @@
-"""Turn the user's options, some of them "auto", into a start and four weights."""
+"""K and the first endmembers, as the user's options ask for them."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -6,17 +6,17 @@ from functools import cached_property
 import dask.array as da
 import numpy as np
 
-from ..engine.reduce import one_blas_thread, unique
 from ..errors import InputError
 from ..metrics import match
+from ..options import Options, check_count
 from . import weights
 from .automatic import automatic_endmembers
-from .brightness import normalised, scale_parameters, unit_length
-from .defects import Screened, screen
+from .brightness import normalised, normalised_cube, scale_parameters, unit_length
+from .faulty_pixels import Screened, screen
 from .moments import Moments, scene_moments
 from .sampling import Pixels
 from .sisal import sisal
-from .subspace import count_endmembers, principal_axes
+from .subspace import count_endmembers
 from .survey import Survey
 from .vca import vca
 
@@ -26,17 +26,17 @@ MOST_ESTIMATED = 30
 
 @dataclass(frozen=True)
 class Start:
-    """Spectra are (L, K) and, like ``mean`` and ``components``, in working units."""
+    """What a model is fitted from, in working units. Spectra are (L, K).
+
+    The reference is ``trusted`` if it is the automatic start.
+    """
 
     endmembers: np.ndarray
     reference: np.ndarray
-    alpha: float
-    beta: float
-    gamma: float
-    sparsity: float
-    mean: np.ndarray
-    components: np.ndarray
+    trusted: bool
     brightness: np.ndarray | None
+    evidence: weights.Evidence
+    moments: Moments
     notes: list[str]
 
 
@@ -108,85 +108,33 @@ class _Scene:
             moments = Moments.of(samples[0].spectra[None])
         return weights.Evidence(samples[0], samples[1], moments, endmembers, self.survey.n_valid)
 
-    def working_moments(self, brightness: np.ndarray | None) -> Moments:
-        if brightness is None:
-            return self.moments
-        name, meta = unique("normalise"), np.empty((0, 0, 0), self.cube.dtype)
-        return scene_moments(
-            self.cube.map_blocks(normalised, parameters=brightness, name=name, meta=meta)
-        )
-
 
 def choose_start(
     cube: da.Array,
     survey: Survey,
-    *,
-    n_endmembers: int | None,
-    init: str | np.ndarray,
+    options: Options,
+    init: np.ndarray | None,
     reference: np.ndarray | None,
-    alpha: float | str,
-    beta: float | str,
-    gamma: float | str,
-    sparsity: float | str,
-    endmember_penalty: str | None,
-    normalize: str | None,
-    fix_endmembers: bool,
-    seed: int,
 ) -> Start:
-    """Resolve every "auto". Numbers and spectra that are given pass unchanged."""
+    """K and the first endmembers. Spectra that are given pass unchanged."""
     scene = _Scene(cube, survey)
-    for given in (reference, init):
-        if isinstance(given, np.ndarray):
-            n_endmembers = given.shape[1]
-    with one_blas_thread():
-        count = scene.estimate_count() if n_endmembers is None else n_endmembers
-        check_count(count, cube.shape[-1], survey.n_valid)
-        if isinstance(init, str):
-            found = scene.extract(init, count, normalize is not None, seed)
-            endmembers = found if reference is None else found[:, match(found, reference)]
-        else:
-            endmembers = init
-        trusted = reference is None and isinstance(init, str) and init == "auto"
-        endmembers = np.maximum(endmembers, 0, dtype=np.float64)
-        reference = endmembers if reference is None else np.asarray(reference, np.float64)
-        brightness = None
-        if normalize:
-            endmembers, reference = unit_length(endmembers), unit_length(reference)
-            brightness = scale_parameters(endmembers)
-
-        evidence = scene.evidence(endmembers, brightness)
-        # Only the volume penalty is defined by the components, so only it pays for exact ones.
-        exact = endmember_penalty == "volume"
-        moments = scene.working_moments(brightness) if exact else evidence.moments
-        components = principal_axes(moments.covariance, count - 1)[1]
-        if isinstance(gamma, str):
-            gamma = weights.auto_gamma(evidence)
-        if isinstance(alpha, str):
-            alpha = weights.auto_alpha(evidence, gamma)
-        if isinstance(sparsity, str):
-            sparsity = weights.auto_sparsity(evidence)
-        if isinstance(beta, str):
-            penalty = None if fix_endmembers else endmember_penalty
-            beta = weights.auto_beta(evidence, penalty, alpha, gamma, components, trusted)
-    return Start(
-        endmembers=endmembers,
-        reference=reference,
-        alpha=alpha,
-        beta=beta,
-        gamma=gamma,
-        sparsity=sparsity,
-        mean=moments.mean,
-        components=components,
-        brightness=brightness,
-        notes=scene.notes,
-    )
-
-
-def check_count(count: int, bands: int, n_valid: int) -> None:
-    """Refuse more endmembers than the scene can tell apart."""
-    for most, what in ((bands, "usable band"), (n_valid, "valid pixel")):
-        if count > most:
-            raise InputError(
-                f"{count} endmembers cannot be told apart in a cube with {most} "
-                f"{what}{'s' * (most != 1)}. Ask for fewer endmembers, or give a larger cube."
-            )
+    given = [spectra.shape[1] for spectra in (init, reference) if spectra is not None]
+    count = given[0] if given else options.n_endmembers or scene.estimate_count()
+    check_count(count, cube.shape[-1], survey.n_valid)
+    trusted = reference is None and options.init == "auto"
+    if init is None:
+        found = scene.extract(options.init, count, options.normalize is not None, options.seed)
+        init = found if reference is None else found[:, match(found, reference)]
+    endmembers = np.maximum(init, 0, dtype=np.float64)
+    reference = endmembers if reference is None else np.asarray(reference, np.float64)
+    brightness = None
+    if options.normalize:
+        endmembers, reference = unit_length(endmembers), unit_length(reference)
+        brightness = scale_parameters(endmembers)
+    evidence = scene.evidence(endmembers, brightness)
+    moments = evidence.moments
+    # Only the volume penalty is defined by the components, so only it pays for exact ones.
+    if options.endmember_penalty == "volume":
+        exact = normalised_cube(cube, brightness)
+        moments = scene.moments if brightness is None else scene_moments(exact)
+    return Start(endmembers, reference, trusted, brightness, evidence, moments, scene.notes)

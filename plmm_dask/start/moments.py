@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import dask.array as da
 import numpy as np
 
-from ..engine.reduce import reduce_tiles
+from ..tiles.reduce import reduce_tiles
 
 BLOCK_PIXELS = 1024
 """Products are summed in the cube's precision over this many pixels, then in float64."""
@@ -74,8 +74,4 @@ def _products(block: np.ndarray, shift: np.ndarray, unit: float) -> tuple[np.nda
 
 def scene_moments(cube: da.Array) -> Moments:
     """One pass over a (y, x, band) cube whose invalid pixels are NaN in every band."""
-    return reduce_tiles("moments", _measure, Moments.join, cube)
-
-
-def _measure(tile: np.ndarray, corner: tuple[int, int]) -> Moments:
-    return Moments.of(tile)
+    return reduce_tiles("moments", lambda tile, _: Moments.of(tile), Moments.join, cube)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .brightness import unit_length
-from .defects import RARE_SHARE
 from .facets import SHARPEST, fit_facets
+from .faulty_pixels import RARE_SHARE
 from .subspace import principal_axes
 from .vertices import lift_height, lifted, shares
 

@@ -7,7 +7,7 @@ from functools import partial
 import dask.array as da
 import numpy as np
 
-from ..engine.reduce import reduce_tiles
+from ..tiles.reduce import reduce_tiles
 from .sampling import Design, Pixels
 
 SAMPLE_PIXELS = 16_384

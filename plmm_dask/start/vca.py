@@ -11,7 +11,8 @@ from functools import partial
 import dask.array as da
 import numpy as np
 
-from ..engine.reduce import one_blas_thread, reduce_tiles, unique
+from ..tiles.mapping import unique
+from ..tiles.reduce import one_blas_thread, reduce_tiles
 from .moments import Moments
 from .subspace import principal_axes
 

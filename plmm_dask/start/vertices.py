@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernels.sweep import fcls_pixels
+from ..kernels.fcls import fcls_pixels
 from .brightness import normalised, scale_parameters, unit_length
 
 ROUNDS = 8

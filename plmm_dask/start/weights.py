@@ -5,14 +5,14 @@ changes the answer. docs/options.md gives the reasons for each rule.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from ..kernels.sweep import fcls_pixels
+from ..kernels.fcls import fcls_pixels
 from .moments import Moments
 from .sampling import Pixels
 from .subspace import noise_variance, principal_axes
@@ -159,7 +159,7 @@ def auto_beta(
     penalty: str | None,
     alpha: float,
     gamma: float,
-    components: np.ndarray,
+    log_slope: Callable[[np.ndarray], float],
     trusted: bool,
 ) -> float:
     """The weight of the endmember penalty. A ``trusted`` reference is the automatic start.
@@ -177,22 +177,8 @@ def auto_beta(
         return float((FIRM_HOLD if trusted else LIGHT_HOLD) * pixels * concentration.mean() / count)
     edges, squared_step = 2 * evidence.n_valid, 2 * evidence.texture.steps.sum()
     pull = pixels * max(outward, 0) + 2 * alpha * edges * squared_step
-    slope = _log_slope(penalty, _centred(evidence.endmembers), components)
+    slope = log_slope(_centred(evidence.endmembers))
     return math.exp(min(math.log(pull) - slope, 700)) if pull > 0 and math.isfinite(slope) else 0.0
-
-
-def _log_slope(penalty: str, centred: np.ndarray, components: np.ndarray) -> float:
-    """log(s dΨ/ds) as the simplex grows s times about its centre; -inf if it is flat."""
-    count = centred.shape[1]
-    if penalty == "mutual_distance":
-        return math.log(2 * count * np.sum(centred**2)) if centred.any() else -math.inf
-    if penalty != "volume":
-        raise InputError(f'beta="auto" has no rule for the {penalty} penalty. Give a number.')
-    extents = np.linalg.svd(components.T @ centred, compute_uv=False)
-    if extents[-1] <= 1e-6 * extents[0]:
-        return -math.inf
-    log_volume = np.log(extents).sum() + math.log(count) / 2 - math.lgamma(count)
-    return float(math.log(count - 1) + 2 * log_volume)
 
 
 def auto_sparsity(evidence: Evidence) -> float:

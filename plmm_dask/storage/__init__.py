@@ -7,16 +7,3 @@ from .failures import explained
 from .opening import is_empty, open_store
 from .places import StorageOptions, Target, describe, overlaps
 from .writing import check_writable, new_store, require_finished
-
-__all__ = [
-    "StorageOptions",
-    "Target",
-    "check_writable",
-    "describe",
-    "explained",
-    "is_empty",
-    "new_store",
-    "open_store",
-    "overlaps",
-    "require_finished",
-]

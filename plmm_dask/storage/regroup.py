@@ -7,7 +7,6 @@ waits in cluster memory, as it would in a Dask ``rechunk``.
 """
 
 import asyncio
-import uuid
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import accumulate, pairwise, product
@@ -22,7 +21,8 @@ from zarr.codecs import BloscCodec
 from zarr.core.sync import sync
 
 from ..errors import StorageError
-from ..tiling import TILE_BYTES
+from ..tiles.mapping import unique
+from ..tiles.shape import TILE_BYTES
 from .opening import open_store
 from .places import StorageOptions, Target, local_path
 from .writing import new_store
@@ -51,7 +51,7 @@ def regroup(
     )
     meta = np.empty((0, 0, 0), array.dtype)
     return da.from_array(
-        stored, chunks=stored.chunks, name=_unique("tiles"), meta=meta, inline_array=True
+        stored, chunks=stored.chunks, name=unique("regroup-tiles"), meta=meta, inline_array=True
     )
 
 
@@ -96,10 +96,6 @@ def write_tiles(
     sync(store.delete_dir(PIECES))
 
 
-def _unique(stage: str) -> str:
-    return f"plmm-regroup-{stage}-{uuid.uuid4().hex}"
-
-
 def _longest(edges: Edges) -> int:
     return max(end - start for start, end in pairwise(edges))
 
@@ -138,7 +134,7 @@ def _for_each(
     done = da.map_blocks(
         _Step(work, grid, arguments),
         *blocks,
-        name=_unique(stage),
+        name=unique(f"regroup-{stage}"),
         chunks=tuple((1,) * len(axis) for axis in sizes),
         meta=np.empty((0, 0, 0), bool),
     )

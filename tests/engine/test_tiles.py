@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import plmm_dask as plmm
 from plmm_dask.engine import residence
 from plmm_dask.engine.cluster import Resources
-from plmm_dask.tiling import choose_tile
+from plmm_dask.tiles.shape import choose_tile
 from tests import plain
 
 TILES = [(5, 4), (13, 1), (1, 10)]
@@ -67,6 +67,7 @@ def test_tasks_leave_their_inputs_alone(cube):
 
 
 @pytest.mark.parametrize("checkpoint", [False, True])
+@pytest.mark.slow
 def test_the_schedulers_load_is_small_and_does_not_grow(cube, processes, tmp_path, checkpoint):
     held, made = {}, {}
 

@@ -13,7 +13,8 @@ from spectral.io import envi
 
 import plmm_dask as plmm
 from plmm_dask.errors import ExistsError, InputError, PLMMWarning, StorageError
-from plmm_dask.export import endmembers, export, writing
+from plmm_dask.show.export import endmembers, writing
+from plmm_dask.show.export.writing import export
 from tests.unmixed import AWKWARD, MASKED, NORTH_UP, orphan, unmixed
 
 pytestmark = pytest.mark.filterwarnings("ignore:Image data contains NaN")
@@ -203,7 +204,7 @@ def test_a_failure_leaves_the_old_files(tmp_path, monkeypatch):
 
     export(unmixed(names=None), tmp_path)
     before = contents(tmp_path)
-    monkeypatch.setattr(endmembers, "write_sli", full_disk)
+    monkeypatch.setattr(writing, "write_sli", full_disk)
     with pytest.raises(StorageError, match="No space left"):
         export(unmixed(), tmp_path, overwrite=True)
     assert contents(tmp_path) == before

@@ -9,7 +9,7 @@ import zarr
 
 import plmm_dask as plmm
 from plmm_dask.errors import ExistsError, InputError
-from plmm_dask.io.georef import georeferencing
+from plmm_dask.io.geo.georef import georeferencing
 from plmm_dask.io.origin import origin
 from tests.s3 import KEY, SECRET, bucket  # noqa: F401
 from tests.storage.counting import CountingStore

@@ -9,7 +9,7 @@ from rasterio.crs import CRS
 
 from plmm_dask import open_cube
 from plmm_dask.errors import InputError, NotFoundError
-from plmm_dask.io.georef import georeferencing
+from plmm_dask.io.geo.georef import georeferencing
 from plmm_dask.io.origin import origin
 from tests.io.samples import NANOMETRES, counts, write_envi, write_raster
 

@@ -10,11 +10,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from plmm_dask import PLMMError, open_cube, tiling
+from plmm_dask import PLMMError, open_cube
 from plmm_dask.errors import InputError, NotFoundError, StorageError
 from plmm_dask.io import tiles
 from plmm_dask.io.origin import origin
 from plmm_dask.storage import guarded
+from plmm_dask.tiles import shape as tiling
 from tests.io.samples import WRITERS, counts, data_file
 from tests.s3 import TRUNCATE, Refusal, bucket, proxy  # noqa: F401
 

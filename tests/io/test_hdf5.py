@@ -10,7 +10,7 @@ from rasterio.crs import CRS
 
 from plmm_dask import open_cube
 from plmm_dask.errors import InputError
-from plmm_dask.io.georef import georeferencing
+from plmm_dask.io.geo.georef import georeferencing
 from tests.io.samples import NANOMETRES, counts, labelled, write_hdf5
 
 

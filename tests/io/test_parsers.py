@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from plmm_dask.errors import InputError
-from plmm_dask.io import crs
 from plmm_dask.io.bands import band_ranges, wavelength_ranges
-from plmm_dask.io.envi_header import parse_header
-from plmm_dask.io.files import File
+from plmm_dask.io.formats.envi_header import parse_header
+from plmm_dask.io.geo import crs
 from plmm_dask.io.raw import RawReader
-from plmm_dask.io.text import decode
 from plmm_dask.io.values import Packing, is_fill, unpack
 from plmm_dask.io.wavelengths import from_names, to_nanometres
+from plmm_dask.storage.files import File
+from plmm_dask.storage.text import decode
 
 centres = st.lists(st.integers(3500, 25000).map(lambda n: n / 10), min_size=3, max_size=30)
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1"]

@@ -10,8 +10,9 @@ from scipy.io import loadmat
 
 from plmm_dask import open_cube
 from plmm_dask.errors import InputError
-from plmm_dask.io.envi_header import read_header
-from plmm_dask.io.georef import georeferencing
+from plmm_dask.io.formats.envi_header import read_header
+from plmm_dask.io.geo.georef import georeferencing
+from plmm_dask.storage.files import File
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 
@@ -80,7 +81,7 @@ def test_real_headers_with_a_blank_binary(data, tmp_path, name):
     source = data / "formats/headers" / f"{name}.hdr"
     with pytest.raises(InputError, match=r"binary .* is missing"):
         open_cube(source)
-    header = read_header(source)
+    header = read_header(File.at(source))
     shape = [header.integer(key) for key in ("lines", "samples", "bands")]
     (tmp_path / "a.hdr").symlink_to(source)
     with open(tmp_path / "a.img", "wb") as file:

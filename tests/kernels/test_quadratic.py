@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import nnls
 
 from plmm_dask.kernels import quadratic
-from plmm_dask.kernels.sweep import fcls_pixels
+from plmm_dask.kernels.fcls import fcls_pixels
 from tests import plain
 
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from plmm_dask.kernels import grid
-from plmm_dask.kernels.dense import rebuild
-from plmm_dask.kernels.model import Admm, Model
-from plmm_dask.kernels.sweep import sweep
+from plmm_dask.kernels.isotropic.dense import rebuild
+from plmm_dask.kernels.isotropic.parameters import Admm, Parameters
+from plmm_dask.kernels.isotropic.sweep import sweep
 from tests import plain
 
 TIGHT = Admm(1.1, 1.1, 10.0, 1e-4, 1e-8, 1e-4, 1e-12, 1e-12, 20_000.0, 1.0)
@@ -42,7 +42,9 @@ def swept(cube, A, model):
 @pytest.mark.parametrize("gamma", [0.02, 1.0, 4.0])
 def test_variability_step(admm, gamma):
     cube, M, A = problem(0, 4, 19)
-    dM = rebuild(cube.reshape(20, -1), A.reshape(20, -1), Model(M, 0, gamma, 0, admm), full=True)[2]
+    dM = rebuild(
+        cube.reshape(20, -1), A.reshape(20, -1), Parameters(M, 0, gamma, 0, admm), full=True
+    )[2]
     assert (M + dM == 0).sum() > 20
     expected = all_variability(cube, A, M, gamma).reshape(dM.shape)
     np.testing.assert_allclose(dM, expected, atol=1e-8)
@@ -61,7 +63,7 @@ def test_abundance_step_and_sums(admm, seed, count, bands, alpha, gamma):
     cube, M, A = problem(seed, count, bands)
     A[1, 2] = cube[1, 2] = np.nan
     dM = all_variability(cube, A, M, gamma)
-    found, sums = swept(cube, A, Model(M, alpha, gamma, 0, admm))
+    found, sums = swept(cube, A, Parameters(M, alpha, gamma, 0, admm))
     expected = plain.abundance_step(cube, A, M, dM, alpha)
     np.testing.assert_allclose(found, expected, atol=1e-7)
 
@@ -78,15 +80,15 @@ def test_abundance_step_and_sums(admm, seed, count, bands, alpha, gamma):
 
 def test_the_abundance_problems_have_active_bounds():
     cube, M, A = problem(3, 5, 17)
-    assert (swept(cube, A, Model(M, 0.05, 1.0))[0] == 0).sum() > 5
+    assert (swept(cube, A, Parameters(M, 0.05, 1.0))[0] == 0).sum() > 5
 
 
 @pytest.mark.parametrize("sparsity", [0.0, 0.4])
 @pytest.mark.parametrize("bands", [7, 45])
 def test_many_batches_in_single_precision_match_the_dense_pass(bands, sparsity):
     cube, M, A = problem(2, 4, bands, shape=(70, 61))
-    found, sums = swept(cube.astype(np.float32), A, Model(M, 0.1, 0.5, sparsity))
-    expected, dense = swept(cube, A, Model(M, 0.1, 0.5, sparsity, TIGHT))
+    found, sums = swept(cube.astype(np.float32), A, Parameters(M, 0.1, 0.5, sparsity))
+    expected, dense = swept(cube, A, Parameters(M, 0.1, 0.5, sparsity, TIGHT))
     np.testing.assert_allclose(found, expected, atol=2e-5)
     assert sums.cost == pytest.approx(dense.cost, rel=1e-6)
     np.testing.assert_allclose(sums.moment, dense.moment, rtol=1e-5)
@@ -98,7 +100,7 @@ def test_group_sparse_variability_step(admm):
     cube, M, A = problem(5, 3, 8)
     M[::3, 1] = 0
     Y, A, gamma, sparsity = cube.reshape(20, -1), A.reshape(20, -1), 0.3, 0.45
-    found = rebuild(Y, A, Model(M, 0, gamma, sparsity, admm), full=True)[2]
+    found = rebuild(Y, A, Parameters(M, 0, gamma, sparsity, admm), full=True)[2]
     zero = ~found.any(axis=(1, 2))
     assert 3 <= zero.sum() <= 17
     assert ((M + found == 0) & (M > 0)).any()

@@ -10,8 +10,8 @@ from spectral.io import envi
 
 from plmm_dask import open_library
 from plmm_dask.errors import InputError, NotFoundError
-from plmm_dask.io.envi_header import parse_header
-from plmm_dask.library import sli
+from plmm_dask.io.formats.envi_header import parse_header
+from plmm_dask.library.formats import sli
 from plmm_dask.library.names import unique_names
 
 VALUES = np.arange(1.0, 13).reshape(4, 3)

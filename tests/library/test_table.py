@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from plmm_dask import open_library
 from plmm_dask.errors import InputError
-from plmm_dask.library.table import parse_table
+from plmm_dask.library.formats.table import parse_table
 
 NAMES = ["soil", "red tile", "béton"]
 CENTRES = np.array([450.5, 550.5, 650.5, 750.5, 850.5])

@@ -1,33 +1,31 @@
 """Small scenes, and the start as `unmix` asks for it."""
 
+from dataclasses import fields
+from types import SimpleNamespace
+
 import dask.array as da
 import numpy as np
 
-from plmm_dask import metrics, synthetic
+from plmm_dask import metrics, synthetic, unmix
+from plmm_dask.models.isotropic import Isotropic
+from plmm_dask.options import Options
 from plmm_dask.start.choose import choose_start
 from plmm_dask.start.survey import take_survey
 
-DEFAULTS = {
-    "init": "auto",
-    "reference": None,
-    "alpha": "auto",
-    "beta": "auto",
-    "gamma": "auto",
-    "sparsity": "auto",
-    "endmember_penalty": "reference",
-    "normalize": None,
-    "fix_endmembers": False,
-    "seed": 0,
-}
+DEFAULTS = {field.name: unmix.__kwdefaults__.get(field.name) for field in fields(Options)}
 
 
 def tiled(cube, tile=(-1, -1)):
     return da.from_array(np.asarray(cube), chunks=(*tile, -1), name=False)
 
 
-def start_of(cube, count=None, tile=(-1, -1), **options):
-    tiles, options = tiled(cube, tile), DEFAULTS | options
-    return choose_start(tiles, take_survey(tiles, options["seed"]), n_endmembers=count, **options)
+def start_of(cube, count=None, tile=(-1, -1), init="auto", reference=None, **options):
+    """The paper's model as `unmix` fits it: its parameters and notes."""
+    tiles, spectra = tiled(cube, tile), None if isinstance(init, str) else init
+    asked = {"n_endmembers": count, "init": init if spectra is None else "spectra"}
+    options = Options(**DEFAULTS | {"sparsity": "auto"} | asked | options)
+    start = choose_start(tiles, take_survey(tiles, options.seed), options, spectra, reference)
+    return SimpleNamespace(**Isotropic.fit(start, options).parameters(), notes=start.notes)
 
 
 def small_scene(shape=(60, 50), **options):

@@ -1,0 +1,186 @@
+"""The `Result` class: what can be done with a result's data, and the two ways to get one."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from ..engine.cluster import explained_deaths
+from ..engine.history import StateLostError
+from ..engine.loop import SETBACKS
+from ..errors import InputError, PLMMWarning
+from ..io.cube import open_cube
+from ..library import identify
+from ..library.names import unique_names
+from ..result.contents import build_contents
+from ..result.data import ResultData
+from ..result.reading import read_contents
+from ..result.writing import write_result
+from ..run.given_spectra import given_spectra
+from ..run.pipeline import Job, run
+from ..run.progress import Listener, Progress
+from ..show.export.writing import export
+from ..show.report import write_report
+from ..show.summary import as_html, as_text
+from ..storage import StorageOptions, Target
+
+
+class Result(ResultData):
+    """The outcome of `unmix` or `open_result`; it is not built directly.
+
+    Arrays over the pixels are lazy, and NaN where a pixel is invalid. With
+    ``normalize="brightness"``, the endmembers and their variability are in normalised units.
+    """
+
+    def save(
+        self,
+        target: Target,
+        *,
+        overwrite: bool = False,
+        variability: bool = False,
+        storage_options: StorageOptions = None,
+    ) -> None:
+        """Write a Zarr store for `open_result` and ``xarray.open_zarr``.
+
+        Parameters
+        ----------
+        target
+            A path, a URL or a Zarr store, which every worker must reach.
+        overwrite
+            Replace an existing store, unless it is an input.
+        variability
+            Also write the full dM, which is K times the size of the cube.
+        storage_options
+            Passed to fsspec for a URL.
+        """
+        for attempts_left in range(SETBACKS, -1, -1):
+            contents = self._contents
+            arrays = contents.maps().drop_vars("variability", errors="ignore")
+            if variability:
+                arrays["variability"] = self.variability.variable
+            try:
+                write_result(
+                    arrays, contents.record, target, overwrite, storage_options, self.inputs
+                )
+                return
+            except StateLostError:
+                if contents.redo is None or not attempts_left:
+                    raise
+                self._contents = replace(contents, arrays=contents.redo())
+
+    def transform(
+        self,
+        cube: Any,
+        *,
+        max_iter: int | None = None,
+        tol: float | None = None,
+        tile: tuple[int, int] | None = None,
+        checkpoint: Target | None = None,
+        progress: bool | Listener | None = None,
+        storage_options: StorageOptions = None,
+        **open_options: Any,
+    ) -> "Result":
+        """Unmix another scene with these endmembers, held fixed, and these weights.
+
+        The keywords are those of `unmix`; ``max_iter`` and ``tol`` default to this result's. The
+        endmembers are resampled if the scene has other wavelengths.
+        """
+        record = self._contents.record
+        limits = {k: v for k, v in {"max_iter": max_iter, "tol": tol}.items() if v is not None}
+        options = record.options(
+            init="spectra", fix_endmembers=True, endmember_penalty=None, tile=tile, **limits
+        )
+        opened = open_cube(cube, storage_options=storage_options, **open_options)
+        spectra = given_spectra(opened, {"init": self.endmembers}, None)
+        job = Job(opened, options, spectra, checkpoint, None, storage_options, parent=self._model())
+        return unmix_job(job, Progress(progress))
+
+    def identify(self, library: Any, *, count: int = 3) -> xr.Dataset:
+        """For each endmember, the ``count`` nearest spectra of a library and their angles."""
+        return identify(self.endmembers, library, count=count, dropped=self.dropped_bands)
+
+    def rename(self, names: Iterable[str]) -> "Result":
+        """The same result with a name for each endmember, such as ``identify(library)["name"]``.
+
+        Names that repeat are numbered.
+        """
+        given = list(names.values if isinstance(names, xr.DataArray) else names)
+        count = self.endmembers.sizes["endmember"]
+        if isinstance(names, str) or len(given) != count:
+            raise InputError(f"Give a list of {count} names, one for each endmember.")
+        labels = {"endmember": unique_names(given)}
+        arrays, redo = self._contents.arrays.assign_coords(labels), self._contents.redo
+        renamed = None if redo is None else lambda: redo().assign_coords(labels)
+        return Result(replace(self._contents, arrays=arrays, redo=renamed))
+
+    def export(
+        self,
+        target: str | os.PathLike[str],
+        *,
+        format: Any = None,
+        layers: Any = None,
+        overwrite: bool = False,
+    ) -> list[Path]:
+        """Write the maps as GeoTIFF or ENVI and the endmembers as CSV or ``.sli``.
+
+        Returns the files written. An input is never replaced, even with ``overwrite``.
+
+        Parameters
+        ----------
+        target
+            A folder gets every map and the endmembers. ``out.tif`` or ``out.img`` gets the
+            abundances, with the other maps beside it as ``out_rmse.tif`` and so on; a file named
+            after a map gets that map alone. ``out.csv`` or ``out.sli`` gets the endmembers.
+        format
+            For a folder, any of "geotiff" (the default), "envi", "csv" and "sli".
+        layers
+            The maps to write, by the names of their attributes.
+        """
+        return export(self, target, format=format, layers=layers, overwrite=overwrite)
+
+    def report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write one self-contained HTML page of pictures, settings and warnings.
+
+        If the cube is gone, the page leaves out the pictures that need it. Returns its path.
+        """
+        return write_report(self, path, overwrite=overwrite)
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
+
+
+def open_result(
+    source: Target, *, cube: Any = None, storage_options: StorageOptions = None
+) -> Result:
+    """Open a result that `Result.save` wrote. Its maps stay lazy.
+
+    Parameters
+    ----------
+    source
+        A path, a URL or a Zarr store.
+    cube
+        The cube that was unmixed, from which the variability and the reconstruction are rebuilt.
+        Needed only if it has moved, was in memory, or takes other storage options.
+    storage_options
+        Passed to fsspec for a URL, and for the cube's if that has the same scheme.
+    """
+    return Result(read_contents(source, cube, storage_options))
+
+
+def unmix_job(job: Job, progress: Progress) -> Result:
+    """Run a job, and give its warnings to the caller's caller."""
+    try:
+        with explained_deaths():
+            result = Result(build_contents(run(job, progress), job.spectra.labels))
+    finally:
+        progress.end_line()
+    for text in result.warnings:
+        warnings.warn(text, PLMMWarning, stacklevel=3)
+    return result

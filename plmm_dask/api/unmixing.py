@@ -1,0 +1,163 @@
+"""`unmix` and `fcls`."""
+
+import inspect
+import os
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..engine.cluster import resources
+from ..engine.residence import plan_tile
+from ..errors import InputError
+from ..io.cube import open_cube
+from ..io.origin import origin
+from ..kernels.fcls import fcls_pixels
+from ..library import fit_to_cube
+from ..options import STARTS, AdmmSettings, Options, check_count, count
+from ..result.labels import labelled
+from ..run.given_spectra import given_spectra
+from ..run.pipeline import Job
+from ..run.progress import Listener, Progress
+from ..run.screening import valid_pixels
+from ..storage import StorageOptions, Target
+from ..tiles.mapping import like_tiles
+from .result import Result, unmix_job
+
+
+def unmix(
+    cube: Any,
+    n_endmembers: int | None = None,
+    *,
+    init: Any = "auto",
+    alpha: float | str = "auto",
+    beta: float | str = "auto",
+    gamma: float | str = "auto",
+    sparsity: float | str = 0.0,
+    endmember_penalty: str | None = "reference",
+    reference: Any = None,
+    fix_endmembers: bool = False,
+    normalize: str | None = None,
+    solver: str = "fast",
+    admm: AdmmSettings | dict[str, float] | None = None,
+    max_iter: int = 100,
+    tol: float = 1e-3,
+    tile: Sequence[int] | None = None,
+    seed: int = 0,
+    checkpoint: Target | None = None,
+    checkpoint_every: int | None = None,
+    progress: bool | Listener | None = None,
+    storage_options: StorageOptions = None,
+    **open_options: Any,
+) -> Result:
+    """Unmix a cube with the perturbed linear mixing model, y = (M + dM) a + noise.
+
+    Minimises J = ½ Σ‖y − (M + dM) a‖² + α Σ_edges ‖a_i − a_j‖² + β Ψ(M) + ½ γ Σ‖dM‖² + λ Σ‖dM‖
+    over a ≥ 0, Σa = 1, M ≥ 0 and M + dM ≥ 0. It runs on the active ``distributed.Client`` if there
+    is one, and otherwise on Dask's local scheduler.
+
+    Parameters
+    ----------
+    cube
+        Anything that `open_cube` takes.
+    n_endmembers
+        K. If None, it is taken from given spectra, or else estimated.
+    init
+        The start: ``"auto"``, ``"vca"``, ``"sisal"``, or spectra, as a (band, endmember) array, a
+        library from `open_library`, or a library's path.
+    alpha, beta, gamma
+        The weights of smoothness, of the endmember penalty and of the variability's energy.
+    sparsity
+        λ, the weight of the group-sparse penalty, or ``"auto"``. Above 0, dM is exactly zero in
+        the pixels that the linear model fits well enough.
+    endmember_penalty
+        Ψ: ``"reference"``, ``"mutual_distance"``, ``"volume"`` or None.
+    reference
+        The spectra of the ``"reference"`` penalty, given like ``init``; by default the start.
+    fix_endmembers
+        Keep M at the start.
+    normalize
+        ``"brightness"`` gives each pixel a free scale, for scenes with shade and slope.
+    solver, admm
+        ``"fast"`` solves each step to rounding error. ``"admm"`` is the paper's solver, with the
+        `AdmmSettings` in ``admm``.
+    max_iter, tol
+        Stop when J changes by less than ``tol`` of its value; ``tol=0`` runs ``max_iter`` times.
+    tile
+        (rows, columns) of a task's share; by default chosen from the chunks and the memory.
+    seed
+        Seeds the start.
+    checkpoint, checkpoint_every
+        A store from which the same call resumes, and the iterations between writes; by default
+        10, or fewer if they take over 30 s.
+    progress
+        Whether to print notes and iterations; by default only in terminals and notebooks. A
+        function is called with each iteration's number, J and the seconds so far.
+    storage_options
+        Passed to fsspec for the URLs of ``cube`` and ``checkpoint``.
+    **open_options
+        Passed to `open_cube`: ``variable``, ``nodata``, ``mask``, ``exclude`` and the rest.
+    """
+    given = dict(locals())
+    if unknown := set(open_options) - set(inspect.signature(open_cube).parameters):
+        raise TypeError(f"unmix() got an unexpected keyword argument {min(unknown)!r}")
+    named = isinstance(init, str) and init in STARTS
+    if isinstance(init, str) and not named and not ({".", "/", os.sep} & set(init)):
+        raise InputError(
+            f"init must be {', '.join(map(repr, STARTS))}, spectra or the path of a spectral "
+            f"library, not {init!r}."
+        )
+    options = Options.among({**given, "init": init if named else "spectra"})
+    if reference is not None and endmember_penalty != "reference":
+        raise InputError(
+            f'reference= belongs to endmember_penalty="reference", not {endmember_penalty!r}. '
+            "Leave one of them out."
+        )
+    listener = Progress(progress)
+    opened = open_cube(cube, storage_options=storage_options, **open_options)
+    roles = {"reference": reference} if reference is not None else {}
+    spectra = given_spectra(opened, roles if named else {"init": init, **roles}, n_endmembers)
+    job = Job(opened, options, spectra, checkpoint, checkpoint_every, storage_options)
+    return unmix_job(job, listener)
+
+
+def fcls(cube: Any, endmembers: Any, **open_options: Any) -> xr.DataArray:
+    """Fully constrained least-squares abundances: the linear model, with a ≥ 0 and Σa = 1.
+
+    Parameters
+    ----------
+    cube
+        Anything that `open_cube` takes, with its keywords in ``open_options``.
+    endmembers
+        A (band, endmember) array, a library from `open_library`, or a library's path.
+
+    Returns
+    -------
+    xarray.DataArray
+        Lazy, (y, x, endmember), NaN at invalid pixels. Nothing is read before it is computed, so
+        unlike `unmix` it drops no constant band and cannot check the spectra's scale. A band of a
+        file that is nodata throughout a tile is left out of that tile.
+    """
+    opened = open_cube(cube, **open_options)
+    spectra, _ = fit_to_cube(endmembers, opened, "endmembers")
+    K = count(spectra.sizes["endmember"])
+    keep = opened.get_index("band").get_indexer(spectra["band"].values)
+    check_count(K, len(keep))
+    tiles = opened.data.rechunk((*plan_tile(opened.data, resources()), -1))
+    solve = partial(_fcls_tile, M=spectra.values, keep=keep, stored=bool(origin(opened).inputs))
+    A = like_tiles("fcls", solve, tiles, K, tiles)
+    return labelled("abundances", A, opened, spectra["endmember"].values)
+
+
+def _fcls_tile(tile: np.ndarray, M: np.ndarray, keep: np.ndarray, stored: bool) -> np.ndarray:
+    Y = tile.reshape(-1, tile.shape[-1])
+    Y = Y if len(keep) == Y.shape[1] else np.take(Y, keep, axis=1)
+    valid = valid_pixels(Y)
+    if stored and not valid.any():
+        live = ~np.isnan(Y).all(axis=0)
+        if live.sum() >= M.shape[1]:
+            Y, M = np.compress(live, Y, axis=1), M[live]
+            valid = valid_pixels(Y)
+    return fcls_pixels(Y, M, valid).reshape(*tile.shape[:2], -1)

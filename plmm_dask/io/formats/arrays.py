@@ -1,0 +1,115 @@
+"""Cubes that are already Python objects: xarray, Dask and NumPy arrays."""
+
+import mmap
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from ...errors import InputError
+from ...storage.files import File
+from ..catalogue import Entry, choose
+from ..labelled import labelled_cube, require_no_variable
+from ..origin import inputs_of
+from ..raw import RawReader
+from ..stored import Request, Stored, Window
+
+
+@dataclass(frozen=True, eq=False)
+class _Sliced:
+    """A reader for anything that is read by slicing, such as a variable xarray left on disk."""
+
+    source: Any
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.source.shape)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(self.source.dtype)
+
+    def __getitem__(self, window: Window) -> np.ndarray:
+        return np.array(self.source[window])
+
+
+def read_object(source: Any, request: Request) -> Stored:
+    """Describe a Dataset, a DataArray or a bare array, without copying or computing it."""
+    shared: dict[Any, Any] = {}
+    name = "the array"
+    if isinstance(source, xr.DataTree):
+        entries = [
+            e for node in source.subtree for e in _entries(node.to_dataset(False), node.path)
+        ]
+    else:
+        entries = _entries(source) if isinstance(source, xr.Dataset | xr.DataArray) else []
+    if isinstance(source, xr.Dataset | xr.DataTree):
+        shared, name = source.attrs, "the dataset"
+        cube = choose(entries, request.variable, name)
+        inputs = inputs_of(source) + inputs_of(cube.array)
+    else:
+        if isinstance(source, xr.DataArray):
+            cube = _entry("" if source.name is None else str(source.name), source.variable)
+        else:
+            cube = Entry("", _bare(source))
+        if request.variable != cube.path:
+            require_no_variable(request, name)
+        inputs = inputs_of(source)
+    if any(np.isnan(cube.shape)):
+        raise InputError("The Dask array's shape is unknown. Call compute_chunk_sizes() on it.")
+    stored = labelled_cube(cube, entries, request, name, "array", shared=shared, in_memory=True)
+    stored.inputs = inputs
+    return stored
+
+
+def _entries(source: xr.Dataset | xr.DataArray, group: str = "") -> list[Entry]:
+    variables = source.variables if isinstance(source, xr.Dataset) else source.coords.variables
+    return [
+        _entry(f"{group}/{name}".lstrip("/"), variable, is_coordinate=name in source.coords)
+        for name, variable in variables.items()
+    ]
+
+
+def _entry(path: str, variable: xr.Variable, *, is_coordinate: bool = False) -> Entry:
+    array: Any
+    chunks = None
+    if variable.chunks is not None:
+        array = variable.data
+    elif variable.ndim < 2:
+        array = variable.values
+    elif getattr(variable, "_in_memory", True):
+        array = _bare(variable.data)
+    else:
+        array = _Sliced(variable)
+        if preferred := variable.encoding.get("preferred_chunks"):
+            chunks = tuple(int(np.max(preferred.get(dim, 1))) for dim in variable.dims)
+    return Entry(path, array, variable.dims, dict(variable.attrs), chunks, is_coordinate)
+
+
+def _bare(array: Any) -> Any:
+    if isinstance(array, np.memmap) and (reader := _mapped_file(array)) is not None:
+        return reader
+    if isinstance(array, np.ndarray | da.Array):
+        return array
+    if all(hasattr(array, name) for name in ("shape", "dtype", "__getitem__")):
+        return _Sliced(array)
+    is_result = hasattr(array, "abundances")
+    raise InputError(
+        "A cube must be a path, a URL, a Zarr store, or an xarray, Dask or NumPy array, "
+        f"not {'a result' if is_result else type(array).__name__}."
+    )
+
+
+def _mapped_file(array: np.memmap) -> RawReader | None:
+    """Workers read the file of a whole memory map themselves; pickling it would send its data."""
+    path = array.filename
+    if not isinstance(array.base, mmap.mmap) or array.mode == "c" or not path:
+        return None
+    if not os.path.isfile(path):
+        return None
+    array.flush()
+    fortran = not array.flags.c_contiguous
+    return RawReader(File(os.fspath(path)), array.shape, array.dtype, array.offset, fortran)

@@ -1,0 +1,66 @@
+"""NetCDF files in the classic and 64-bit offset forms, which predate HDF5."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.io import netcdf_file
+
+from ...errors import InputError
+from ...storage.files import File, parsing
+from ..catalogue import Entry, choose
+from ..labelled import labelled_cube
+from ..stored import Request, Stored, Window
+
+
+@dataclass(frozen=True)
+class _Variable:
+    file: File
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    def __getitem__(self, window: Window) -> np.ndarray:
+        with _opened(self.file) as root:
+            if root.variables[self.name].shape != self.shape:
+                raise self.file.replaced()
+            return np.array(root.variables[self.name].data[window])
+
+
+def read(file: File, request: Request) -> Stored:
+    """Describe the cube in a local file."""
+    if file.system is not None:
+        raise InputError(
+            f"{file.name} is classic NetCDF, which can be read in windows only from a disk. "
+            "Download it, or convert it to NetCDF-4 or Zarr."
+        )
+    with _opened(file) as root:
+        entries = [_entry(file, name, variable) for name, variable in root.variables.items()]
+        shared = _attributes(root)
+    cube = choose(entries, request.variable, file.name)
+    return labelled_cube(cube, entries, request, file.name, "NetCDF", shared=shared)
+
+
+@contextmanager
+def _opened(file: File) -> Iterator[Any]:
+    with (
+        parsing(file.name, "NetCDF"),
+        file.open() as handle,
+        netcdf_file(handle, mmap=True) as root,
+    ):
+        yield root
+
+
+def _entry(file: File, name: str, variable: Any) -> Entry:
+    reader = _Variable(file, name, variable.shape, variable.data.dtype)
+    return Entry(name, reader, variable.dimensions, _attributes(variable))
+
+
+def _attributes(node: Any) -> dict[str, Any]:
+    # SciPy has no public way to list attributes; xarray reads this one too.
+    return {
+        key: value.decode("utf-8", "replace") if isinstance(value, bytes) else value
+        for key, value in node._attributes.items()
+    }

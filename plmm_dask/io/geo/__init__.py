@@ -1,0 +1,1 @@
+"""Where a cube lies on the ground."""

@@ -1,0 +1,173 @@
+"""The O(LK) work on a batch of pixels, vectorised across bands.
+
+Rows of ``Mt`` (endmembers) and ``R`` (residuals) are padded with zeros to whole vectors, and the
+endmember axis to a multiple of `TRIPLE`. Per-pixel factors are stored (endmember, pixel). ``count``
+is a multiple of eight. Everything here is in the cube's precision.
+"""
+
+import numpy as np
+
+from ..compile import inner
+from ..simd import (
+    LANES,
+    any_less,
+    at,
+    fill,
+    load,
+    lowest_bit,
+    maximum,
+    minimum,
+    prefetch,
+    put,
+    splat,
+    total,
+    width,
+)
+
+BATCH = 32
+TRIPLE = 3
+
+
+@inner
+def residuals(
+    Y: np.ndarray, starts: np.ndarray, count: int, Mt: np.ndarray, a: np.ndarray, R: np.ndarray
+) -> None:
+    """R[p] = y − M a[:, p], for the spectrum y at each flat offset ``starts[p]`` of ``Y``.
+
+    ``starts[BATCH + p]`` are the offsets of the next batch, which are prefetched.
+    """
+    L, padded, step, K = Y.shape[1], R.shape[1], width(R), a.shape[0]
+    for p in range(0, count, 4):
+        s0, s1, s2, s3 = at(starts, p), at(starts, p + 1), at(starts, p + 2), at(starts, p + 3)
+        out = p * padded
+        for band in range(0, padded, step):
+            for ahead in range(BATCH + p, BATCH + p + 4):
+                prefetch(Y, at(starts, ahead) + band)
+            # The last vector of a spectrum overlaps the one before, so as not to read past it.
+            v = min(band, L - step)
+            r0, r1, r2, r3 = load(Y, s0 + v), load(Y, s1 + v), load(Y, s2 + v), load(Y, s3 + v)
+            for k in range(K):
+                m, factor = load(Mt, k * padded + v), k * BATCH + p
+                r0 -= m * splat(a, factor)
+                r1 -= m * splat(a, factor + 1)
+                r2 -= m * splat(a, factor + 2)
+                r3 -= m * splat(a, factor + 3)
+            put(R, out + v, r0)
+            put(R, out + padded + v, r1)
+            put(R, out + 2 * padded + v, r2)
+            put(R, out + 3 * padded + v, r3)
+
+
+@inner
+def squares(R: np.ndarray, count: int, out: np.ndarray) -> None:
+    """out[p] = ‖R[p]‖²."""
+    padded, step = R.shape[1], width(R)
+    for p in range(0, count, 2):
+        first = second = fill(R, 0.0)
+        for v in range(p * padded, (p + 1) * padded, step):
+            first += load(R, v) * load(R, v)
+            second += load(R, v + padded) * load(R, v + padded)
+        put(out, p, total(first))
+        put(out, p + 1, total(second))
+
+
+@inner
+def project(R: np.ndarray, count: int, Mt: np.ndarray, out: np.ndarray) -> None:
+    """out[k, p] = Mt[k] · R[p]."""
+    padded, step = R.shape[1], width(R)
+    for p in range(0, count, 2):
+        for k in range(0, Mt.shape[0], TRIPLE):
+            a0 = a1 = a2 = b0 = b1 = b2 = fill(R, 0.0)
+            for v in range(0, padded, step):
+                first, second = load(R, p * padded + v), load(R, (p + 1) * padded + v)
+                m = load(Mt, k * padded + v)
+                a0, b0 = a0 + m * first, b0 + m * second
+                m = load(Mt, (k + 1) * padded + v)
+                a1, b1 = a1 + m * first, b1 + m * second
+                m = load(Mt, (k + 2) * padded + v)
+                a2, b2 = a2 + m * first, b2 + m * second
+            cell = k * BATCH + p
+            put(out, cell, total(a0))
+            put(out, cell + 1, total(b0))
+            put(out, cell + BATCH, total(a1))
+            put(out, cell + BATCH + 1, total(b1))
+            put(out, cell + 2 * BATCH, total(a2))
+            put(out, cell + 2 * BATCH + 1, total(b2))
+
+
+@inner
+def accumulate(R: np.ndarray, count: int, weights: np.ndarray, out: np.ndarray) -> None:
+    """out[k] += Σ_p weights[k, p] R[p]."""
+    padded, step = R.shape[1], width(R)
+    for k in range(0, out.shape[0], TRIPLE):
+        for v in range(0, padded, step):
+            a0 = a1 = a2 = b0 = b1 = b2 = fill(R, 0.0)
+            for p in range(0, count, 2):
+                cell = k * BATCH + p
+                r = load(R, p * padded + v)
+                a0 += r * splat(weights, cell)
+                a1 += r * splat(weights, cell + BATCH)
+                a2 += r * splat(weights, cell + 2 * BATCH)
+                r = load(R, (p + 1) * padded + v)
+                b0 += r * splat(weights, cell + 1)
+                b1 += r * splat(weights, cell + BATCH + 1)
+                b2 += r * splat(weights, cell + 2 * BATCH + 1)
+            cell = k * padded + v
+            put(out, cell, load(out, cell) + (a0 + b0))
+            put(out, cell + padded, load(out, cell + padded) + (a1 + b1))
+            put(out, cell + 2 * padded, load(out, cell + 2 * padded) + (a2 + b2))
+
+
+@inner
+def watch_bounds(
+    R: np.ndarray,
+    count: int,
+    Mt: np.ndarray,
+    factors: np.ndarray,
+    lowest: np.ndarray,
+    scratch: np.ndarray,
+    hits: np.ndarray,
+) -> None:
+    """Follow the rank-one dM[l, k] = R[p, l] factors[k, p] of each pixel against its bound.
+
+    Lowers ``lowest`` (K, bands) to the smallest dM so far. For every eight pixels, a row of
+    ``hits`` gets the number of bands in which one of them passes −M, and then those bands. The
+    smallest residual times the largest factor rules out most (band, endmember) pairs at a glance.
+    """
+    padded, step, K = R.shape[1], width(R), factors.shape[0]
+    zero, groups, largest = fill(R, 0.0), count // LANES, BATCH // LANES * step
+    for k in range(K):
+        most = at(factors, k * BATCH)
+        for p in range(1, count):
+            most = max(most, at(factors, k * BATCH + p))
+        put(scratch, largest + k, most)
+    for group in range(groups):
+        put(hits, group * hits.shape[1], 0)
+        put(scratch, group * step, zero)
+    for v in range(0, padded, step):
+        even = odd = zero
+        for p in range(0, count, 2):
+            even = minimum(even, load(R, p * padded + v))
+            odd = minimum(odd, load(R, (p + 1) * padded + v))
+        deepest, slack = minimum(even, odd), zero
+        for k in range(K):
+            cell = k * padded + v
+            low, m = load(lowest, cell), load(Mt, cell)
+            if not any_less(deepest * splat(scratch, largest + k), low):
+                continue
+            for group in range(groups):
+                least, first = zero, group * LANES
+                for p in range(LANES):
+                    r = load(R, (first + p) * padded + v)
+                    least = minimum(least, r * splat(factors, k * BATCH + first + p))
+                put(scratch, group * step, minimum(load(scratch, group * step), least + m))
+                low = minimum(low, least)
+            slack = minimum(slack, low + m)
+            put(lowest, cell, maximum(low, zero - m))
+        for group in range(groups if any_less(slack, zero) else 0):
+            row, passed = group * hits.shape[1], any_less(load(scratch, group * step), zero)
+            put(scratch, group * step, zero)
+            while passed:
+                put(hits, row, at(hits, row) + 1)
+                put(hits, row + at(hits, row), v + lowest_bit(passed))
+                passed &= passed - 1

@@ -1,0 +1,189 @@
+"""Passes that form each pixel's dM in full: the ADMM solver's sweep, and the result's arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compile import frozen, inner, kernel
+from ..grid import Visits, neighbours
+from ..sums import Sums
+from . import admm, variability
+from .parameters import Admm, Parameters
+from .variability import dot, energy
+
+_UNUSED = Admm(*(0.0 for _ in Admm._fields))
+
+
+class _Pixel(NamedTuple):
+    """The model, and memory for one pixel. M and dM are transposed, (K, L)."""
+
+    Mt: np.ndarray
+    gamma: float
+    sparsity: float
+    exact: bool
+    settings: Admm
+    y: np.ndarray
+    a: np.ndarray
+    r: np.ndarray
+    dM: np.ndarray
+    work: np.ndarray
+
+
+def _allocate(model: Parameters, dtype: np.dtype) -> _Pixel:
+    L, K = model.endmembers.shape
+    return _Pixel(
+        Mt=np.array(model.endmembers.astype(dtype).T, dtype=np.float64, order="C"),
+        gamma=float(model.gamma),
+        sparsity=float(model.sparsity),
+        exact=model.admm is None,
+        settings=model.admm or _UNUSED,
+        y=np.empty(L),
+        a=np.empty(K),
+        r=np.empty(L),
+        dM=np.zeros((K, L)),
+        work=np.empty((K + 1, L)),
+    )
+
+
+@inner
+def _load(y: np.ndarray, a: np.ndarray, pixel: _Pixel) -> float:
+    """Copy a pixel to float64 and form its residual; return its effective γ."""
+    for band in range(y.size):
+        pixel.y[band] = y[band]
+    for k in range(a.size):
+        pixel.a[k] = a[k]
+    variability.residual(pixel.y, pixel.a, pixel.Mt, pixel.r)
+    return variability.effective_gamma(
+        pixel.r, pixel.a, pixel.Mt, pixel.gamma, pixel.sparsity, pixel.dM
+    )
+
+
+@inner
+def _perturb(gamma: float, pixel: _Pixel) -> None:
+    """The dM step. Leaves the misfit y − (M + dM) a in ``pixel.r``."""
+    r, a, dM = pixel.r, pixel.a, pixel.dM
+    if pixel.exact or gamma == np.inf:
+        variability.minimiser(r, a, pixel.Mt, gamma, dM)
+    else:
+        admm.variability(r, a, pixel.Mt, gamma, pixel.settings, dM, pixel.work)
+    variability.residual(r, a, dM, r)
+
+
+def effective_gammas(Y: np.ndarray, A: np.ndarray, visits: Visits, model: Parameters) -> np.ndarray:
+    """For each visit, the γ that stands in for γ and the sparsity together."""
+    gammas = np.empty(len(visits.order))
+    _effective_gammas(frozen(Y), frozen(A), frozen(visits.order), _allocate(model, Y.dtype), gammas)
+    return gammas
+
+
+@kernel
+def _effective_gammas(
+    Y: np.ndarray, A: np.ndarray, order: np.ndarray, pixel: _Pixel, gammas: np.ndarray
+) -> None:
+    for entry in range(gammas.size):
+        gammas[entry] = _load(Y[order[entry, 0]], A[order[entry, 1]], pixel)
+
+
+def rebuild(
+    Y: np.ndarray, A: np.ndarray, model: Parameters, *, misfit: bool = False, full: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Repeat the dM step for spectra ``Y`` (n, L) with abundances ``A`` (n, K).
+
+    Returns the root mean squares over the bands (n, K + 1) of each column of dM and of the misfit;
+    the misfit y − (M + dM) a (n, L); and dM (n, L, K). The last two are empty unless asked for.
+    Pixels whose abundances are NaN give NaN.
+    """
+    (n, L), K = Y.shape, A.shape[1]
+    shapes = (n, K + 1), (n * misfit, L), (n * full, L, K)
+    sizes, misfits, dM = (np.full(shape, np.nan, Y.dtype) for shape in shapes)
+    _rebuild(frozen(Y), frozen(A, Y.dtype), _allocate(model, Y.dtype), sizes, misfits, dM)
+    return sizes, misfits, dM
+
+
+@kernel
+def _rebuild(
+    Y: np.ndarray,
+    A: np.ndarray,
+    pixel: _Pixel,
+    sizes: np.ndarray,
+    misfits: np.ndarray,
+    full: np.ndarray,
+) -> None:
+    K, L = pixel.Mt.shape
+    r, dM = pixel.r, pixel.dM
+    for n in range(Y.shape[0]):
+        if np.isnan(A[n, 0]):
+            continue
+        _perturb(_load(Y[n], A[n], pixel), pixel)
+        for k in range(K):
+            sizes[n, k] = np.sqrt(dot(dM[k], dM[k]) / L)
+        sizes[n, K] = np.sqrt(dot(r, r) / L)
+        for band in range(L if misfits.size else 0):
+            misfits[n, band] = r[band]
+        for band in range(L if full.size else 0):
+            for k in range(K):
+                full[n, band, k] = dM[k, band]
+
+
+def sweep(Y: np.ndarray, A: np.ndarray, visits: Visits, model: Parameters, step: bool) -> Sums:
+    """See `sweep.sweep`: the same pass, by the paper's ADMM."""
+    L, K = model.endmembers.shape
+    gram, moment, floor = np.zeros((K, K)), np.zeros((K, L)), np.zeros((K, L))
+    cost = _sweep(
+        frozen(Y),
+        A,
+        frozen(visits.order),
+        visits.stride,
+        float(model.alpha),
+        step,
+        _allocate(model, Y.dtype),
+        (gram, moment, floor),
+        np.zeros((2 * K + 6, K)),
+    )
+    return Sums(cost, gram, moment.T, floor.T)
+
+
+@kernel
+def _sweep(
+    Y: np.ndarray,
+    A: np.ndarray,
+    order: np.ndarray,
+    stride: int,
+    alpha: float,
+    step: bool,
+    pixel: _Pixel,
+    sums: tuple[np.ndarray, np.ndarray, np.ndarray],
+    work: np.ndarray,
+) -> float:
+    K, L = pixel.Mt.shape
+    Mt, dM, W, y, r, settings = pixel.Mt, pixel.dM, pixel.work, pixel.y, pixel.r, pixel.settings
+    gram, moment, floor = sums
+    G, b, x, around, zeros = work[:K], work[K], work[K + 1], work[K + 2], work[K + 3]
+    scale, cost = settings.unit**-2, 0.0
+    for entry in range(order.shape[0]):
+        cell = order[entry, 1]
+        _perturb(_load(Y[order[entry, 0]], A[cell], pixel), pixel)
+        cost += 0.5 * dot(r, r)
+        size = energy(dM)
+        if size > 0:
+            cost += 0.5 * pixel.gamma * size + pixel.sparsity * np.sqrt(size)
+        if not step:
+            continue
+        degree = neighbours(A, cell, stride, around, 1) if alpha > 0 else 0
+        for i in range(K):
+            for band in range(L):
+                W[i, band] = Mt[i, band] + dM[i, band]
+                floor[i, band] = max(floor[i, band], -dM[i, band])
+            for j in range(i + 1):
+                G[i, j] = scale * dot(W[i], W[j])
+            G[i, i] += scale * 2 * alpha * degree
+            b[i] = scale * (dot(W[i], y) + 2 * alpha * around[i])
+        admm.quadratic(G, b, zeros, True, settings.rho_abundances, settings, x, work[K + 4 :])
+        variability.residual(y, x, dM, r)
+        for i in range(K):
+            A[cell, i] = x[i]
+            for j in range(K):
+                gram[i, j] += x[i] * x[j]
+            for band in range(L):
+                moment[i, band] += x[i] * r[band]
+    return cost

@@ -1,0 +1,29 @@
+"""One pass over a list of pixels, with either solver."""
+
+import numpy as np
+
+from ..grid import Visits
+from ..sums import Sums
+from . import dense, fast
+from .parameters import Parameters
+
+
+def sweep(
+    Y: np.ndarray, A: np.ndarray, visits: Visits, model: Parameters, step: bool = True
+) -> Sums:
+    """Rebuild the visited pixels' dM and add up their cost; if ``step``, take their A step.
+
+    Parameters
+    ----------
+    Y : (n, L)
+        Spectra, float32 or float64.
+    A : (cells, K)
+        Flattened framed abundances, of the same type. The A step changes them in place.
+    """
+    if model.admm is not None:
+        return dense.sweep(Y, A, visits, model, step)
+    if model.sparsity > 0 and model.gamma < np.inf:
+        gammas = dense.effective_gammas(Y, A, visits, model)
+    else:
+        gammas = np.array([model.gamma], np.float64)
+    return fast.sweep(Y, A, visits, model, gammas, step, collect=step)

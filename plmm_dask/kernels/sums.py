@@ -1,0 +1,38 @@
+"""What a pass over some pixels gives back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Sums:
+    """One pass's totals over some pixels, in float64.
+
+    Attributes
+    ----------
+    cost
+        The terms of J that belong to pixels, before the A step.
+    gram : (K, K)
+        Σ a aᵀ, after the A step.
+    moment : (L, K)
+        Σ (y − dM a) aᵀ, after the A step.
+    floor : (L, K)
+        max(0, max −dM): the bound on M that keeps M + dM ≥ 0.
+    """
+
+    cost: float
+    gram: np.ndarray
+    moment: np.ndarray
+    floor: np.ndarray
+
+
+def add_sums(parts: Sequence[Sums]) -> Sums:
+    """The totals over the pixels of all the parts."""
+    return Sums(
+        sum(part.cost for part in parts),
+        np.sum([part.gram for part in parts], axis=0),
+        np.sum([part.moment for part in parts], axis=0),
+        np.max([part.floor for part in parts], axis=0),
+    )

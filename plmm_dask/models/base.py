@@ -1,0 +1,41 @@
+"""What a run and its result ask of a model, besides what the engine does."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol, Self
+
+import dask.array as da
+import numpy as np
+
+from ..engine.problem import Problem
+from ..options import Options
+from ..start.choose import Start
+
+
+class Model(Problem, Protocol):
+    @property
+    def options(self) -> Options:
+        """Those of the run, with a number for every "auto" weight."""
+
+    @property
+    def maps(self) -> dict[str, tuple[int, ...]]:
+        """The maps that `rebuild` gives, and the shape of each in one pixel."""
+
+    @classmethod
+    def fit(cls, start: Start, options: Options) -> Self:
+        """Choose whatever is "auto" from the samples."""
+
+    @classmethod
+    def restored(cls, options: Options, parameters: Mapping[str, Any]) -> Self:
+        """From `parameters`, or from those of them that a result keeps."""
+
+    def parameters(self) -> dict[str, Any]:
+        """What `fit` found, as numbers and arrays."""
+
+    def transferred(self, options: Options, endmembers: np.ndarray) -> Self:
+        """The same model for another scene, on whose bands ``endmembers`` are."""
+
+    def working(self, tiles: da.Array) -> da.Array:
+        """What the engine iterates on, from the screened cube."""
+
+    def rebuild(self, Y: np.ndarray, A: np.ndarray, also: str | None) -> dict[str, np.ndarray]:
+        """The `maps` of spectra (n, L), and ``also`` their "reconstruction" or "variability"."""

@@ -1,0 +1,118 @@
+"""The paper's model: ½ γ ‖dM‖² lets every material vary equally in every band."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
+
+import dask.array as da
+import numpy as np
+
+from ..kernels.fcls import fcls_pixels
+from ..kernels.grid import Visits
+from ..kernels.isotropic import dense, sweep
+from ..kernels.isotropic.parameters import Admm, Parameters
+from ..kernels.sums import Sums
+from ..options import WEIGHTS, Options
+from ..start import weights
+from ..start.brightness import normalised_cube, pixel_scale, scale_parameters
+from ..start.choose import Start
+from ..start.subspace import principal_axes
+from .penalties import penalty_named
+from .penalties.base import Context, Penalty
+
+
+@dataclass(frozen=True)
+class Isotropic:
+    """See `base.Model`. ``brightness`` gives each pixel's scale, and ``unit`` is the ADMM's."""
+
+    options: Options
+    endmembers: np.ndarray
+    penalty: Penalty
+    brightness: np.ndarray | None
+    unit: float
+    perturbed: bool = True
+
+    @classmethod
+    def fit(cls, start: Start, options: Options) -> Self:
+        evidence, name = start.evidence, options.endmember_penalty
+        components = principal_axes(start.moments.covariance, start.endmembers.shape[1] - 1)[1]
+        context = Context(start.reference, start.moments.mean, components)
+        alpha, beta, gamma, sparsity = (getattr(options, weight) for weight in WEIGHTS)
+        gamma = weights.auto_gamma(evidence) if gamma == "auto" else gamma
+        alpha = weights.auto_alpha(evidence, gamma) if alpha == "auto" else alpha
+        sparsity = weights.auto_sparsity(evidence) if sparsity == "auto" else sparsity
+        if beta == "auto":
+            slope = penalty_named(name)(1.0, context).log_slope
+            name = None if options.fix_endmembers else name
+            beta = weights.auto_beta(evidence, name, alpha, gamma, slope, start.trusted)
+        options = replace(options, alpha=alpha, beta=beta, gamma=gamma, sparsity=sparsity)
+        found = {"endmembers": start.endmembers, "brightness": start.brightness}
+        return cls.restored(options, found | asdict(context))
+
+    @classmethod
+    def restored(cls, options: Options, parameters: Mapping[str, Any]) -> Self:
+        options = replace(options, **{k: parameters[k] for k in WEIGHTS if k in parameters})
+        M, brightness = np.asarray(parameters["endmembers"]), parameters["brightness"]
+        # A result keeps no context, since nothing moves its M again.
+        known = (np.asarray(parameters.get(k, M)) for k in ("reference", "mean", "components"))
+        penalty = penalty_named(options.endmember_penalty)(float(options.beta), Context(*known))
+        unit = parameters.get("unit") or float(10 ** np.round(np.log10(M.max() or 1.0)))
+        return cls(options, M, penalty, None if brightness is None else np.array(brightness), unit)
+
+    def parameters(self) -> dict[str, Any]:
+        own = {"endmembers": self.endmembers, "brightness": self.brightness, "unit": self.unit}
+        return own | asdict(self.penalty.context) | {k: getattr(self.options, k) for k in WEIGHTS}
+
+    def transferred(self, options: Options, endmembers: np.ndarray) -> Self:
+        brightness = self.brightness
+        if brightness is not None and len(brightness) != len(endmembers):
+            brightness = scale_parameters(endmembers)
+        found = {"endmembers": endmembers, "brightness": brightness, "beta": 0.0}
+        return self.restored(options, found)
+
+    @property
+    def alpha(self) -> float:
+        return float(self.options.alpha)
+
+    def working(self, tiles: da.Array) -> da.Array:
+        return normalised_cube(tiles, self.brightness)
+
+    def at(self, iteration: int, endmembers: np.ndarray) -> Self:
+        return replace(self, endmembers=endmembers, perturbed=iteration > 0)  # dM starts at zero
+
+    def first_abundances(self, Y: np.ndarray) -> np.ndarray:
+        return fcls_pixels(Y, self.endmembers)
+
+    def sweep(self, Y: np.ndarray, A: np.ndarray, visits: Visits, step: bool) -> Sums:
+        return sweep.sweep(Y, A, visits, self._for_kernels(), step)
+
+    def endmember_cost(self) -> float:
+        return self.penalty.cost(self.endmembers.astype(np.float64))
+
+    def next_endmembers(self, sums: Sums) -> np.ndarray:
+        fixed = self.options.fix_endmembers
+        return self.endmembers if fixed else self.penalty.step(sums, self._for_kernels())
+
+    @property
+    def maps(self) -> dict[str, tuple[int, ...]]:
+        maps = {"variability_energy": self.endmembers.shape[1:], "rmse": ()}
+        return maps if self.brightness is None else {**maps, "brightness": ()}
+
+    def rebuild(self, Y: np.ndarray, A: np.ndarray, also: str | None) -> dict[str, np.ndarray]:
+        scale, working = np.ones(len(Y), Y.dtype), Y
+        if self.brightness is not None:
+            scale = pixel_scale(Y, self.brightness)
+            working = Y / scale[:, None]
+        wanted = {"misfit": also == "reconstruction", "full": also == "variability"}
+        sizes, misfit, dM = dense.rebuild(working, A, self._for_kernels(), **wanted)
+        found = {"variability_energy": sizes[:, :-1], "rmse": sizes[:, -1] * scale}
+        if wanted["misfit"]:
+            found["reconstruction"] = Y - misfit * scale[:, None]
+        return found | {"brightness": scale, "variability": dM}
+
+    def _for_kernels(self) -> Parameters:
+        options, admm = self.options, None
+        if options.admm is not None:
+            admm = Admm(**{k: float(v) for k, v in asdict(options.admm).items()}, unit=self.unit)
+        gamma = float(options.gamma) if self.perturbed else np.inf
+        return Parameters(self.endmembers, self.alpha, gamma, float(options.sparsity), admm)

@@ -1,0 +1,131 @@
+"""The arrays and facts of a result, which is all that pictures, reports and exports see."""
+
+import copy
+from typing import Any
+
+import dask.array as da
+import xarray as xr
+
+from ..errors import InputError
+from ..models.base import Model
+from .contents import Contents
+from .fields import Fields
+from .labels import labelled
+
+
+class ResultData:
+    """What a `Result` holds."""
+
+    def __init__(self, contents: Contents) -> None:
+        self._contents = contents
+
+    @property
+    def endmembers(self) -> xr.DataArray:
+        """M, (band, endmember), on the bands that were used."""
+        return self._small("endmembers")
+
+    @property
+    def initial_endmembers(self) -> xr.DataArray:
+        """M at the start, (band, endmember)."""
+        return self._small("initial_endmembers")
+
+    @property
+    def objective(self) -> xr.DataArray:
+        """J, (iteration,): ``[0]`` at the start and ``[k]`` after iteration k."""
+        return self._small("objective")
+
+    @property
+    def abundances(self) -> xr.DataArray:
+        """A, (y, x, endmember)."""
+        return self._contents.maps()["abundances"]
+
+    @property
+    def variability_energy(self) -> xr.DataArray:
+        """‖dm‖ / √L, (y, x, endmember)."""
+        return self._contents.maps()["variability_energy"]
+
+    @property
+    def rmse(self) -> xr.DataArray:
+        """The root mean square of cube − reconstruction over the bands, (y, x)."""
+        return self._contents.maps()["rmse"]
+
+    @property
+    def brightness(self) -> xr.DataArray | None:
+        """Each pixel's scale, (y, x); None without ``normalize="brightness"``."""
+        return self._contents.maps()["brightness"] if self._contents.record.brightness else None
+
+    @property
+    def variability(self) -> xr.DataArray:
+        """dM, (y, x, band, endmember). Whatever part is computed is rebuilt from the cube."""
+        arrays = self._contents.maps()
+        return arrays["variability"] if "variability" in arrays else self._rebuilt("variability")
+
+    @property
+    def reconstruction(self) -> xr.DataArray:
+        """(M + dM) a, (y, x, band), in the cube's units."""
+        return self._rebuilt("reconstruction")
+
+    @property
+    def cube(self) -> xr.DataArray:
+        """The cube that was unmixed, (y, x, band), on the bands that were used."""
+        return self._contents.find_cube(False)
+
+    @property
+    def has_cube(self) -> bool:
+        """Whether the cube, and so the variability and the reconstruction, can be had."""
+        try:
+            self._contents.find_cube(False)
+        except InputError:
+            return False
+        return True
+
+    @property
+    def converged(self) -> bool:
+        """Whether J met the stopping rule."""
+        return self._contents.record.converged
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The options of the run, with the numbers that were chosen for ``"auto"``."""
+        return copy.deepcopy(self._contents.record.settings)
+
+    @property
+    def source(self) -> str | None:
+        """The path or URL of the cube, without credentials; None for one in memory."""
+        return self._contents.record.source
+
+    @property
+    def dropped_bands(self) -> dict[str, list]:
+        """The labels of the bands that were not used, by reason."""
+        return copy.deepcopy(self._contents.record.dropped_bands)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the run assumed, estimated or left out."""
+        return self._contents.record.notes
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What deserves a look before the result is trusted."""
+        return self._contents.record.warnings
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The files and stores behind this result, which no output may replace."""
+        return self._contents.inputs
+
+    def _model(self) -> Model:
+        return self._contents.record.model(self.endmembers.values, len(self.objective) - 1)
+
+    def _small(self, name: str) -> xr.DataArray:
+        array = self._contents.arrays[name]
+        return array.drop_vars([key for key, c in array.coords.items() if not c.dims]).copy()
+
+    def _rebuilt(self, name: str) -> xr.DataArray:
+        contents = self._contents
+        cube = contents.find_cube(True)
+        maps: list[da.Array] = [self.abundances.data]
+        if contents.redo is None:  # reopened, so the cube may have changed since
+            maps.append(self.rmse.data[..., None])
+        data = getattr(Fields(self._model()), name)(cube.data, *maps)
+        return labelled(name, data, contents.arrays, self.endmembers["endmember"].values)

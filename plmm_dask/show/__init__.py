@@ -1,0 +1,1 @@
+"""A result's data as a summary, a report or files."""

@@ -1,0 +1,54 @@
+"""Maps as tiled, compressed GeoTIFF."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import require
+from .raster import Raster, Write
+
+CACHE_BYTES = 32 * 2**20
+BLOCK = 256
+
+
+@contextmanager
+def writer(raster: Raster, path: Path) -> Iterator[Write]:
+    """Create the file and yield a function that writes one window of it."""
+    rasterio = require("rasterio", "geo", "Writing GeoTIFF")
+    height, width = raster.shape
+    tiled = min(height, width) > BLOCK
+    # GDAL's cache would otherwise grow to a share of the machine's memory.
+    with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, GDAL_PAM_ENABLED="NO"):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            file = rasterio.open(
+                path,
+                "w",
+                driver="GTiff",
+                height=height,
+                width=width,
+                count=len(raster.names),
+                dtype="float32",
+                nodata=np.nan,
+                crs=raster.crs,
+                transform=raster.transform and rasterio.Affine(*raster.transform),
+                interleave="band",
+                compress="deflate",
+                zlevel=1,
+                predictor=3,
+                bigtiff="if_safer",
+                **({"tiled": True, "blockxsize": BLOCK, "blockysize": BLOCK} if tiled else {}),
+            )
+
+        def write(values: np.ndarray, row: int, column: int) -> None:
+            window = rasterio.windows.Window(column, row, values.shape[1], values.shape[0])
+            for band in range(values.shape[2]):
+                file.write(values[:, :, band], band + 1, window=window)
+
+        with file:
+            file.descriptions = raster.names
+            file.update_tags(TIFFTAG_IMAGEDESCRIPTION=f"plmm-dask {raster.title}")
+            yield write

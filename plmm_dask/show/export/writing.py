@@ -1,0 +1,88 @@
+"""`export`: the maps window by window, and the endmembers."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import dask
+import dask.array as da
+
+from ...io.geo.georef import georeferencing
+from ...library.spectra_array import display_names
+from ...result.data import ResultData
+from ...storage.staging import local_target, staged
+from . import envi, geotiff
+from .endmembers import write_csv, write_sli
+from .plan import LAYERS, Output, plan
+from .raster import Raster
+
+WINDOW_BYTES = 32 * 2**20
+"""The most that one step brings to the client, unless a single tile is larger."""
+
+
+def export(
+    result: ResultData,
+    target: str | os.PathLike[str],
+    *,
+    format: str | Sequence[str] | None = None,
+    layers: str | Sequence[str] | None = None,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write a result's maps as GeoTIFF or ENVI, and its endmembers as CSV or an ENVI library."""
+    path = local_target(target)
+    is_folder = path.is_dir() or os.fspath(target).endswith(("/", os.sep))
+    available = [name for name in LAYERS if getattr(result, name) is not None]
+    outputs = plan(path, is_folder, format, layers, available)
+    paths = [path for output in outputs for path in output.paths]
+    maps = [output for output in outputs if output.layer != "endmembers"]
+    with staged(paths, overwrite, result.inputs) as folder:
+        if maps:
+            _write_maps(result, maps, folder)
+        for output in outputs:
+            if output.format == "csv":
+                write_csv(result.endmembers, folder / output.path.name)
+            elif output.format == "sli":
+                write_sli(result.endmembers, *(folder / path.name for path in output.paths))
+    for output in maps if overwrite else ():
+        # GDAL would prefer the old file's statistics and overviews to the new file's own data.
+        for sidecar in (".aux.xml", ".ovr"):
+            output.path.with_name(output.path.name + sidecar).unlink(missing_ok=True)
+    return paths
+
+
+def _write_maps(result: ResultData, outputs: list[Output], folder: Path) -> None:
+    maps = {output.layer: getattr(result, output.layer) for output in outputs}
+    arrays = {name: da.atleast_3d(array.data).astype("f4") for name, array in maps.items()}
+    with ExitStack() as stack:
+        writers = []
+        for output in outputs:
+            array = maps[output.layer]
+            names = display_names(array) if "endmember" in array.dims else [output.layer]
+            raster = Raster(output.layer, array.shape[:2], names, *georeferencing(array))
+            opener = geotiff.writer if output.format == "geotiff" else envi.writer
+            files = (folder / path.name for path in output.paths)
+            writers.append((output.layer, stack.enter_context(opener(raster, *files))))
+        pixels = WINDOW_BYTES // sum(4 * array.shape[2] for array in arrays.values())
+        for rows, columns in windows(next(iter(arrays.values())).chunks[:2], pixels):
+            # In one go, as the maps of a tile come from the same pass over the cube.
+            (values,) = dask.compute({name: a[rows, columns] for name, a in arrays.items()})
+            for layer, write in writers:
+                write(values[layer], rows.start, columns.start)
+
+
+def windows(chunks: Sequence[Sequence[int]], pixels: int) -> Iterator[tuple[slice, slice]]:
+    """Rectangles of whole tiles that cover the scene, each of at most ``pixels`` or one tile."""
+    for rows in _runs(chunks[0], pixels // sum(chunks[1])):
+        for columns in _runs(chunks[1], pixels // (rows.stop - rows.start)):
+            yield rows, columns
+
+
+def _runs(sizes: Sequence[int], most: int) -> Iterator[slice]:
+    start = stop = 0
+    for size in sizes:
+        if stop > start and stop + size - start > most:
+            yield slice(start, stop)
+            start = stop
+        stop += size
+    yield slice(start, stop)

@@ -1,0 +1,184 @@
+"""One self-contained HTML page about a result."""
+
+from __future__ import annotations
+
+import base64
+import io
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import dask
+import dask.array as da
+import numpy as np
+
+from .. import plot
+from .._version import __version__
+from ..errors import InputError
+from ..library.spectra_array import display_names
+from ..plot import canvas
+from ..plot.maps import three_bands
+from ..result.data import ResultData
+from ..storage.staging import local_target, staged
+from . import summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DOTS_PER_INCH = 150
+MAIN_SHARE = 0.5
+
+# The policy keeps the page from running a script or fetching anything, whatever it comes to hold.
+_PAGE = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>{title}</title>
+<style>
+body {{ font: 15px/1.5 system-ui, sans-serif; color: #1b1f23; background: white;
+       max-width: 1120px; margin: 0 auto; padding: 24px; }}
+h1 {{ font-size: 1.6em; margin: 0 0 .5em; overflow-wrap: anywhere; }}
+h2 {{ font-size: 1.2em; margin-top: 1.8em; border-bottom: 1px solid #d8dee4; }}
+table {{ border-collapse: collapse; }}
+figure {{ display: inline-block; vertical-align: top; max-width: 100%; margin: 8px 24px 8px 0; }}
+img {{ max-width: 100%; height: auto; }}
+figcaption, footer {{ color: #57606a; font-size: .9em; }}
+figcaption {{ width: 0; min-width: 100%; }}
+footer {{ margin-top: 3em; }}
+.shares th, .shares td {{ padding: 2px 20px 2px 0; text-align: right; }}
+.shares tr > :first-child {{ text-align: left; overflow-wrap: anywhere; }}
+.warnings {{ background: #fff6e0; border-left: 4px solid #e69f00; padding: 1px 12px; }}
+@media print {{ figure {{ break-inside: avoid; }} h2 {{ break-after: avoid; }} }}
+</style>
+</head>
+<body>
+<h1>{title}</h1>
+{body}
+<footer>Made by plmm-dask {version}. Model: Thouvenin, Dobigeon and Tourneret, IEEE Transactions on
+Signal Processing 64(2), 2016.</footer>
+</body>
+</html>
+"""
+
+
+def write_report(
+    result: ResultData, path: str | os.PathLike[str], *, overwrite: bool = False
+) -> Path:
+    """Write pictures, settings, dropped bands, warnings and convergence as one HTML file."""
+    target = local_target(path)
+    canvas.matplotlib("figure")
+    with staged([target], overwrite, result.inputs) as folder, canvas.detached():
+        name = (result.source or "").replace("\\", "/").rpartition("/")[2]
+        title = escape(f"Unmixing of {name}" if name else "Unmixing report")
+        page = _PAGE.format(title=title, body=_body(result), version=__version__)
+        (folder / target.name).write_text(page, encoding="utf-8", errors="replace")
+    return target
+
+
+def _body(result: ResultData) -> str:
+    result, false_color = _held(result)
+    shares, valid, pixel = _statistics(result)
+    total = result.abundances.sizes["y"] * result.abundances.sizes["x"]
+    facts = [*summary.facts(result), ("unmixed", f"{valid:,} of {total:,} pixels")]
+    alerts = list(result.warnings)
+    try:
+        scene = _picture(false_color(), "False colour of the cube.")
+        fit = _picture(plot.pixel(result, *pixel), "The pixel with the largest residual.")
+        spectra = _picture(plot.endmembers(result), "The spectra, their spread and their start.")
+    except InputError as error:
+        alerts.append(
+            "These pictures need the cube, and are left out: false colour, the spread of the "
+            f"variability, and a pixel with its fit. {error}"
+        )
+        scene = fit = ""
+        spectra = _picture(plot.endmembers(result, spread=False), "The spectra and their start.")
+    if result.brightness is not None:
+        scene += _picture(plot.brightness(result), "The scale by which each pixel was divided.")
+    sections = {
+        "Warnings": alerts and f'<div class="warnings">{summary.bullets(alerts)}</div>',
+        "Scene": scene,
+        "Abundances": _picture(
+            plot.abundances(result),
+            "Each endmember's share of each pixel; masked pixels are blank.",
+        )
+        + shares,
+        "Endmembers": spectra,
+        "Variability": _picture(
+            plot.variability_energy(result), "How far each endmember departs from its spectrum."
+        ),
+        "Fit": _picture(plot.rmse(result), "Each pixel's residual, in the cube's units.") + fit,
+        "Convergence": _picture(plot.objective(result), "The objective J; 0 is the start."),
+        "Settings": summary.table(summary.settings(result)),
+        "Dropped bands": summary.table(summary.dropped(result)) or "<p>None.</p>",
+        "Notes": summary.bullets(result.notes),
+    }
+    parts = [f"<h2>{heading}</h2>\n{part}" for heading, part in sections.items() if part]
+    return "\n".join([summary.table(facts), *parts])
+
+
+def _held(result: ResultData) -> tuple[ResultData, Callable[[], Figure]]:
+    """The result, and a function that draws its false colour.
+
+    The maps of an unsaved result are computed from the cube on each use. Here one pass makes them
+    all, with the three bands, and they are held beside the abundances until the page is written.
+    """
+    contents = result._contents
+    if contents.redo is None:
+        return result, partial(plot.false_color, result)
+    positions = three_bands(result.cube, None, None)
+    labels = result.cube["band"].values[positions]
+    maps, shown = contents.maps(), result.cube.isel(band=np.unique(positions))
+    names = [name for name in ("variability_energy", "rmse", "brightness") if name in maps]
+    colors, *held = dask.persist(shown.data, *(maps[name].data for name in names))
+    maps = maps.assign({n: maps[n].variable.copy(data=d) for n, d in zip(names, held, strict=True)})
+    draw = partial(plot.false_color, shown.copy(data=colors), bands=list(labels))
+    return ResultData(replace(contents, arrays=maps)), draw
+
+
+def _statistics(result: ResultData) -> tuple[str, int, tuple[int, int]]:
+    """A table of the endmembers' shares, the number of valid pixels, and the worst of them."""
+    abundances, rmse = da.asarray(result.abundances.data), da.asarray(result.rmse.data)
+    errors = da.where(da.isfinite(rmse), rmse, -1)
+    sums, main, valid, worst = dask.compute(
+        da.nansum(abundances, axis=(0, 1), dtype=np.float64),
+        (abundances > MAIN_SHARE).sum(axis=(0, 1)),
+        (errors >= 0).sum(),
+        errors.argmax(),
+    )
+    if valid == 0:
+        raise InputError("Every pixel of this result is masked, so there is nothing to report.")
+    rows = "".join(
+        f"<tr><td>{escape(name)}</td><td>{mean:.3f}</td><td>{100 * share:.1f} %</td></tr>"
+        for name, mean, share in zip(
+            display_names(result.abundances), sums / valid, main / valid, strict=True
+        )
+    )
+    head = f"<tr><th>endmember</th><th>mean abundance</th><th>pixels above {MAIN_SHARE}</th></tr>"
+    return (
+        f'<table class="shares">{head}{rows}</table>',
+        int(valid),
+        divmod(int(worst), rmse.shape[1]),
+    )
+
+
+def _picture(figure: Figure, caption: str) -> str:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # The page's own text shows a name that matplotlib's font cannot.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(buffer, format="png", dpi=DOTS_PER_INCH, facecolor="white")
+    content = buffer.getvalue()
+    width = int.from_bytes(content[16:20]) * 90 // DOTS_PER_INCH  # from the PNG's header
+    source = f"data:image/png;base64,{base64.b64encode(content).decode()}"
+    return (
+        f'<figure><img src="{source}" width="{width}" alt="{escape(caption)}">'
+        f"<figcaption>{escape(caption)}</figcaption></figure>\n"
+    )

@@ -1,0 +1,1 @@
+"""Dask arrays of whole-spectrum tiles: their shape, and maps and reductions over them."""

@@ -1,0 +1,60 @@
+"""Stores written by earlier releases open whole. Never rewrite the archives; add new ones.
+
+``format-1.zip`` holds a small cube, the result of `OPTIONS` on it, that run's checkpoint after two
+iterations, and the arrays that the release which wrote them gave. ``cube-format-1.zip`` holds a
+converted cube, and what that release read from it.
+"""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import plmm_dask as plmm
+from plmm_dask.io.geo.georef import georeferencing
+
+OPTIONS = {"n_endmembers": 3, "normalize": "brightness", "max_iter": 5, "tol": 0, "tile": (5, 4)}
+
+
+@pytest.fixture(params=["format-1"])
+def released(request, tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name(f"{request.param}.zip"), tmp_path)
+    return tmp_path
+
+
+def assert_as_released(result, folder):
+    with np.load(folder / "expected.npz") as expected:
+        assert len(expected) == 9
+        for name, values in expected.items():
+            np.testing.assert_allclose(getattr(result, name), values, atol=1e-9, err_msg=name)
+
+
+def test_the_result_opens(released):
+    result = plmm.open_result(released / "result.zarr", cube=np.load(released / "cube.npy"))
+    assert_as_released(result, released)
+    assert result.settings["normalize"] == "brightness"
+    assert result.dropped_bands == {"nodata in every pixel": [3]}
+    assert result.transform(np.load(released / "cube.npy")).abundances.shape == (8, 7, 3)
+
+
+def test_the_checkpoint_resumes(released):
+    seen = []
+    options = {**OPTIONS, "progress": lambda iteration, *_: seen.append(iteration)}
+    cube = np.load(released / "cube.npy")
+    result = plmm.unmix(cube, checkpoint=released / "checkpoint.zarr", **options)
+    assert seen == [2, 3, 4, 5]
+    assert_as_released(result, released)
+
+
+def test_the_converted_cube_opens(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("cube-format-1.zip"), tmp_path)
+    cube = plmm.open_cube(tmp_path / "cube.zarr")
+    with np.load(tmp_path / "expected.npz") as expected:
+        assert set(expected) == {"cube", "band", "wavelength", "fwhm", "y", "x"}
+        for name, values in expected.items():
+            np.testing.assert_array_equal(cube if name == "cube" else cube[name], values)
+    crs, transform = georeferencing(cube)
+    assert "UTM zone 33N" in crs
+    assert transform == (30, 0, 500_000, 0, -30, 4_000_000)
+    assert cube.attrs["sensor"] == "invented"
