@@ -1,6 +1,5 @@
 """Given spectra put on the bands of a cube."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -10,28 +9,31 @@ from ..errors import InputError
 from ..io.origin import origin
 from ..limits import MAX_ENDMEMBERS
 from .names import unique_names
-from .opening import open_library
+from .opening import opened
 from .resample import resample
 from .spectra_array import along_bands, as_spectra, in_nanometres, names_of
 
 
-def fit_to_cube(spectra: Any, cube: xr.DataArray, role: str) -> tuple[xr.DataArray, list[str]]:
+def fit_to_cube(
+    spectra: Any, cube: xr.DataArray, role: str, many: bool = False
+) -> tuple[xr.DataArray, list[str]]:
     """``spectra`` on those bands of ``cube`` where all of them have values, and notes on that.
 
     ``spectra`` is a path, a DataArray or a plain (band, endmember) array; ``role`` is the name of
-    the argument that it came in.
+    the argument that it came in. With ``many``, the spectra are examples of classes and not
+    endmembers themselves, so there may be any number of them.
     """
-    if isinstance(spectra, str | os.PathLike):
-        spectra = open_library(spectra)
+    spectra = opened(spectra)
     labelled = isinstance(spectra, xr.DataArray)
     library = in_nanometres(as_spectra(spectra, role))
     notes = list(spectra.attrs.get("notes", ())) if labelled else []
     values = on_bands(library, cube, role, notes)
     count = values.shape[1]
-    if count > MAX_ENDMEMBERS:
+    if count > MAX_ENDMEMBERS and not many:
         raise InputError(
             f"{role} holds {count} spectra, past the limit of {MAX_ENDMEMBERS} endmembers. Pick "
-            "some with open_library(..., names=[...]), or --names NAME ..."
+            "some with open_library(..., names=[...]), or --names NAME ..., or group them with "
+            "classes= (--classes)."
         )
     if not labelled and not np.isfinite(values).all():
         band, column = np.argwhere(~np.isfinite(values))[0]
@@ -44,7 +46,7 @@ def fit_to_cube(spectra: Any, cube: xr.DataArray, role: str) -> tuple[xr.DataArr
     labels = np.arange(count) if names is None else np.array(unique_names(names))
     shared = np.isfinite(values).all(axis=1)
     if not shared.all():
-        notes.append(_narrower(values, labels, library, cube, role))
+        notes.append(_narrower(values, labels, library, cube, role, 2 if many else count))
     coords = {
         name: cube[name].variable[shared]
         for name in ("band", "wavelength", "fwhm")
@@ -56,7 +58,8 @@ def fit_to_cube(spectra: Any, cube: xr.DataArray, role: str) -> tuple[xr.DataArr
 
 
 def on_bands(library: xr.DataArray, cube: xr.DataArray, role: str, notes: list[str]) -> np.ndarray:
-    """The library's values on every band of ``cube``, NaN where it has none."""
+    """Any (band, n) values, of either sign, on every band of ``cube``; NaN where there are none."""
+    library = in_nanometres(as_spectra(library, role))
     source, target = along_bands(library, "wavelength"), along_bands(cube, "wavelength")
     if source is not None and target is not None:
         fwhm = along_bands(library, "fwhm"), along_bands(cube, "fwhm")
@@ -108,11 +111,16 @@ def _stored_bands(cube: xr.DataArray) -> tuple[int, np.ndarray | None]:
 
 
 def _narrower(
-    values: np.ndarray, labels: np.ndarray, library: xr.DataArray, cube: xr.DataArray, role: str
+    values: np.ndarray,
+    labels: np.ndarray,
+    library: xr.DataArray,
+    cube: xr.DataArray,
+    role: str,
+    count: int,
 ) -> str:
     """Say how many bands are shared, or refuse if they are too few."""
     valid = np.isfinite(values)
-    shared, count = int(valid.all(axis=1).sum()), values.shape[1]
+    shared = int(valid.all(axis=1).sum())
     spans = ""
     if "wavelength" in library.coords and "wavelength" in cube.coords:
         spans = f" (it spans {_span(library)}, the cube {_span(cube)})"

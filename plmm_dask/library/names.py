@@ -8,6 +8,9 @@ from collections.abc import Iterable, Sequence
 
 from ..errors import InputError
 
+NAME = re.compile(r"(\w+[ _])?names?", re.IGNORECASE)
+"""The title of a column of names."""
+
 
 def unique_names(names: Iterable[object]) -> list[str]:
     """Number repeated names (``SOIL 1``, ``SOIL 2``) and fill in empty ones."""
@@ -43,9 +46,9 @@ def _find(name: str | int, given: Sequence[str], unique: list[str], where: str) 
         raise InputError(
             f"{where} has no spectrum at position {name}: it has {len(given)}, counted from 0."
         )
-    for fold in (str.strip, _fold):
+    for plain in (str.strip, fold):
         for names in (unique, given):
-            found = [i for i, other in enumerate(names) if fold(other) == fold(name)]
+            found = [i for i, other in enumerate(names) if plain(other) == plain(name)]
             if len({names[i] for i in found}) == 1:
                 return found
     if name.strip().isdecimal():
@@ -55,18 +58,19 @@ def _find(name: str | int, given: Sequence[str], unique: list[str], where: str) 
     )
 
 
-def _fold(name: str) -> str:
+def fold(name: str) -> str:
+    """A name without its letter case and spacing."""
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def _suggest(name: str, names: list[str]) -> str:
-    folded = [_fold(other) for other in names]
-    close = difflib.get_close_matches(_fold(name), folded, n=5)
-    near = [other for other, key in zip(names, folded, strict=True) if _fold(name) in key]
+    folded = [fold(other) for other in names]
+    close = difflib.get_close_matches(fold(name), folded, n=5)
+    near = [other for other, key in zip(names, folded, strict=True) if fold(name) in key]
     near = near or [names[folded.index(key)] for key in close]
-    return f"Did you mean {_listing(near, 8)}?" if near else f"It has {_listing(names, 20)}."
+    return f"Did you mean {listing(near, 8)}?" if near else f"It has {listing(names, 20)}."
 
 
-def _listing(names: list[str], most: int) -> str:
+def listing(names: list[str], most: int) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(repr, names[:most])) + more

@@ -13,9 +13,17 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..io.values import is_fill
 from ..io.wavelengths import to_nanometres
-from .names import pick, unique_names
+from .names import NAME, pick, unique_names
 from .sources import read_library
-from .spectra_array import Stored, along_bands, as_spectra, names_of
+from .spectra_array import (
+    ORIGINAL_NAME,
+    Stored,
+    along_bands,
+    as_spectra,
+    column_title,
+    columns_of,
+    names_of,
+)
 
 _LIBRARY_FILL = -999.0
 """A fill in libraries, besides those of cubes, in which it could be a count."""
@@ -65,7 +73,8 @@ def open_library(
     DataArray
         float64 (band, endmember), NaN where a value is missing. ``endmember`` holds unique names,
         or positions if there are none; ``wavelength`` and ``fwhm`` are in nm where known. The
-        attribute ``notes`` lists what was assumed.
+        other columns of a table, or of the CSV beside a ``.sli``, are text coordinates along
+        ``endmember``. The attribute ``notes`` lists what was assumed.
     """
     if layout not in (None, "rows", "columns"):
         raise InputError(f'layout (--library-layout) must be "rows" or "columns", not {layout!r}.')
@@ -80,19 +89,25 @@ def open_library(
     where = stored.files[0] if stored.files else "The library"
     values = _masked(stored, nodata) / stored.divisor * (scale or 1.0)
     coords = _band_coordinates(stored, wavelengths, where)
-    values, labels = _picked(values, stored.names, names, average, where)
+    groups = _groups(stored, names, average, where)
+    values = np.stack([values[:, group].mean(axis=1) for group in groups], axis=1)
     if not np.isfinite(values).any():
         raise InputError(f"{where} holds only missing values in the spectra asked for.")
     library = xr.DataArray(
         values,
         dims=("band", "endmember"),
-        coords={**coords, "endmember": labels},
+        coords={**coords, **_spectrum_coordinates(stored, groups)},
         attrs={"notes": stored.notes, "inputs": stored.files},
     )
     if "wavelength" in coords:
         centres = library["wavelength"].values
         library = library.isel(band=np.isfinite(centres) & (centres > 0))
     return library
+
+
+def opened(library: Any) -> Any:
+    """The library that a path names, and anything else as it is."""
+    return open_library(library) if isinstance(library, str | os.PathLike) else library
 
 
 def _in_memory(source: Any) -> Stored:
@@ -106,6 +121,7 @@ def _in_memory(source: Any) -> Stored:
         fwhm=along_bands(spectra, "fwhm"),
         unit=None if centres is None else spectra["wavelength"].attrs.get("units"),
         band=spectra["band"].values if "band" in spectra.coords else None,
+        columns=columns_of(spectra),
         notes=list(attrs.get("notes", ())),
         files=list(attrs.get("inputs", ())),
     )
@@ -157,15 +173,11 @@ def _band_coordinates(stored: Stored, wavelengths: ArrayLike | None, where: str)
     return coords
 
 
-def _picked(
-    values: np.ndarray,
-    given: list[str] | None,
-    wanted: str | Sequence[str | int] | None,
-    average: bool,
-    where: str,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The spectra asked for, and their labels."""
-    stored = given or [str(position) for position in range(values.shape[1])]
+def _groups(
+    library: Stored, wanted: str | Sequence[str | int] | None, average: bool, where: str
+) -> list[list[int]]:
+    """For each spectrum to return, the positions of those that it is the mean of."""
+    stored = library.names or [str(position) for position in range(library.values.shape[1])]
     if wanted is not None:
         asked = [wanted] if isinstance(wanted, str | int) else list(wanted)
         if not asked:
@@ -178,9 +190,24 @@ def _picked(
         groups = list(by_name.values())
     else:
         groups = [list(range(len(stored)))]
-    if not average:
-        groups = [[position] for group in groups for position in group]
-    unique = unique_names(stored)
-    labels = [unique[group[0]] if len(group) == 1 else stored[group[0]] for group in groups]
-    picked = np.stack([values[:, group].mean(axis=1) for group in groups], axis=1)
-    return picked, np.array(unique_names(labels) if given else [group[0] for group in groups])
+    return groups if average else [[position] for group in groups for position in group]
+
+
+def _spectrum_coordinates(stored: Stored, groups: list[list[int]]) -> dict[str, Any]:
+    """Names and columns. A mean keeps what all of its spectra agree on."""
+    coords: dict[str, Any] = {"endmember": np.array([group[0] for group in groups])}
+    columns = {
+        title: cells
+        for title, cells in stored.columns.items()
+        if cells != stored.names or not NAME.fullmatch(title) or title == ORIGINAL_NAME
+    }
+    if given := stored.names:
+        unique = unique_names(given)
+        labels = unique_names((unique if len(group) == 1 else given)[group[0]] for group in groups)
+        coords["endmember"] = np.array(labels)
+        if labels != [given[group[0]] for group in groups]:
+            columns.setdefault(ORIGINAL_NAME, given)
+    for title, cells in columns.items():
+        agreed = [cells[g[0]] if len({cells[n] for n in g}) == 1 else "" for g in groups]
+        coords[column_title(title)] = ("endmember", np.array(agreed))
+    return coords

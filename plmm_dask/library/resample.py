@@ -43,16 +43,25 @@ def resample(
         own = 0 if source_fwhm is None else np.interp(target, source, np.nan_to_num(source_fwhm))
         variance = np.nan_to_num(target_fwhm**2 - own**2) / FWHM_PER_SIGMA**2
     stretch = np.concatenate([[0], np.cumsum(gaps(source))])
-    patterns, pattern_of = np.unique(np.isfinite(values), axis=1, return_inverse=True)
-    for index, valid in enumerate(patterns.T):
-        if not valid.any():
-            continue
-        columns = np.flatnonzero(pattern_of.ravel() == index)
-        broken = (np.diff(np.flatnonzero(valid)) > 1) | (np.diff(stretch[valid]) > 0)
-        out[:, columns] = _average(
-            values[np.ix_(valid, columns)], source[valid], broken, target, width, variance
-        )
+    # All spectra at once, and then again only the bands that met a missing sample.
+    out = _average(values, source, np.diff(stretch) > 0, target, width, variance)
+    for valid, columns in _patterns(np.isfinite(values)):
+        if valid.any() and not valid.all():
+            again = np.isnan(out[:, columns[0]])
+            broken = (np.diff(np.flatnonzero(valid)) > 1) | (np.diff(stretch[valid]) > 0)
+            known, at = values[np.ix_(valid, columns)], source[valid]
+            out[np.ix_(again, columns)] = _average(
+                known, at, broken, target[again], width[again], variance[again]
+            )
     return out
+
+
+def _patterns(valid: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each pattern of valid samples, and the spectra that have it."""
+    found: dict[bytes, list[int]] = {}
+    for column, packed in enumerate(np.packbits(valid, axis=0).T):
+        found.setdefault(packed.tobytes(), []).append(column)
+    return [(valid[:, columns[0]], np.array(columns)) for columns in found.values()]
 
 
 def gaps(wavelength: np.ndarray) -> np.ndarray:
@@ -101,8 +110,10 @@ def _sorted(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """Increasing wavelengths, with the samples of a repeated one averaged."""
     unique, first, slot = np.unique(source, return_index=True, return_inverse=True)
-    total, count = np.zeros((2, len(unique), values.shape[1]))
     valid = np.isfinite(values)
+    if len(unique) == len(source):
+        return np.where(valid, values, np.nan)[first], unique, None if fwhm is None else fwhm[first]
+    total, count = np.zeros((2, len(unique), values.shape[1]))
     np.add.at(total, slot, np.where(valid, values, 0))
     np.add.at(count, slot, valid)
     mean = np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)
@@ -120,9 +131,10 @@ def _average(
     """Each target band from the unbroken stretch of samples that holds its centre."""
     out = np.full((len(target), values.shape[1]), np.nan)
     steps = np.diff(source)
+    breaks = np.flatnonzero(broken)
     for band, centre in enumerate(target):
         # A hole narrower than the band is no gap to it.
-        cuts = np.flatnonzero(broken & (steps > width[band]))
+        cuts = breaks[steps[breaks] > width[band]]
         starts, ends = np.append(0, cuts + 1), np.append(cuts, len(source) - 1)
         slack = 0.1 * width[band]
         holding = (source[starts] - slack <= centre) & (centre <= source[ends] + slack)

@@ -12,6 +12,8 @@ from ..io.wavelengths import look_like_wavelengths, to_nanometres
 from ..limits import MAX_BANDS
 
 BAND_DIMS = ("band", "bands", "wavelength", "wavelengths", "wl", "channel")
+ORIGINAL_NAME = "original_name"
+"""The column that holds the names as they were, if repeated ones had to be numbered."""
 MAX_SPECTRA = 100_000
 MAX_VALUES = 50_000_000
 
@@ -26,6 +28,8 @@ class Stored:
     fwhm: np.ndarray | None = None
     unit: str | None = None
     band: np.ndarray | None = None
+    columns: dict[str, list[str]] = field(default_factory=dict)
+    """By title, what else is said of each spectrum, such as its class."""
     good: np.ndarray | None = None
     nodata: float | None = None
     divisor: float = 1.0
@@ -71,6 +75,8 @@ def as_spectra(source: Any, where: str) -> xr.DataArray:
     for name, coordinate in source.coords.items():
         if coordinate.dims == (other,) and name == other:
             coords["endmember"] = coordinate.values
+        elif coordinate.dims == (other,):
+            coords[column_title(str(name))] = ("endmember", coordinate.values)
         elif coordinate.dims == (band,) and str(name).lower() in BAND_DIMS[2:5]:
             coords["wavelength"] = ("band", coordinate.values, coordinate.attrs)
         elif coordinate.dims == (band,) and name in ("band", "fwhm"):
@@ -104,6 +110,30 @@ def names_of(spectra: xr.DataArray) -> list[str] | None:
     if "endmember" not in spectra.coords or spectra["endmember"].dtype.kind in "iuf":
         return None
     return [str(name) for name in spectra["endmember"].values.astype(str)]
+
+
+def columns_of(spectra: xr.DataArray) -> dict[str, list[str]]:
+    """What the coordinates along ``endmember`` say of each spectrum, besides its name."""
+    return {
+        str(title): [label_text(cell) for cell in column.values]
+        for title, column in spectra.coords.items()
+        if column.dims == ("endmember",) and title != "endmember"
+    }
+
+
+def column_title(title: str) -> str:
+    """A title that is not the name of one of a library's own coordinates."""
+    return f"{title}_" if title in ("band", "endmember", "wavelength", "fwhm") else title
+
+
+def label_text(label: Any) -> str:
+    """A label of any type as text, which is empty if the label is missing."""
+    if isinstance(label, bytes):
+        label = label.decode("utf-8", "replace")
+    if np.ndim(label) == 0 and pd.isna(label):
+        return ""
+    whole = isinstance(label, float | np.floating) and float(label).is_integer()
+    return str(int(label) if whole else label).strip()
 
 
 def display_names(spectra: xr.DataArray) -> list[str]:

@@ -16,6 +16,7 @@ MISSING = frozenset(
 ) | {"inf", "+inf", "-inf", "nodata", "#div/0!", "#value!", "#num!"}
 
 _COMMENT = re.compile(r"\s*(#(?!N/A|\d+ ?[^\W\deE])+#*|%+ |//|;+ +(?=[^\W\d])(?!.*;))")
+_FORMULA = re.compile(r"'*\s*[=+@-]")
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 _ENVI_COLUMN = re.compile(r"column +\d+ *: *(.*?)(~~.*)?", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,]*(?<!,)(e[+-]?\d+)?%?", re.IGNORECASE | re.ASCII)
@@ -88,6 +89,16 @@ def _score(sample: list[str], delimiter: str) -> float:
 
 def _plain(cell: str) -> str:
     return _GROUPING_SPACE.sub("", unicodedata.normalize("NFKC", cell).replace("−", "-"))
+
+
+def as_text(text: str) -> str:
+    """Text as a cell that a spreadsheet takes for no formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def from_text(cell: str) -> str:
+    """The text that `as_text` was given."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def looks_numeric(cell: str) -> bool:

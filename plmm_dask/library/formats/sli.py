@@ -9,6 +9,7 @@ from ...errors import InputError, NotFoundError
 from ...io.formats.envi_header import Header, header_of, read_header
 from ...storage.files import File
 from ..spectra_array import Stored, check_size
+from .sidecar import add_columns
 
 BINARIES = (".sli", ".slb", ".spl", ".lib", "", ".img", ".dat", ".bin")
 EXACT_NAMES = "percent encoded names"
@@ -33,6 +34,7 @@ def read(file: File, variable: str | None, layout: str | None) -> Stored:
             "spectra look scrambled, the header's sizes or data type are wrong."
         )
     stored.files = [binary.name, header_file.name]
+    add_columns(stored, binary)
     return stored
 
 

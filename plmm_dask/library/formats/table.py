@@ -133,6 +133,10 @@ def _extract(grid: Grid, axis: Axis, cells: Cells, where: str) -> Stored:
     stored.values = grid.numbers[np.ix_(body, columns)]
     if any(names := [_from_title(titles[column]) for column in columns]):
         stored.names = names
+    for row in (*range(axis.rows.start), *range(axis.rows.stop, len(grid.text))):
+        title, labels = grid.text[row, max(axis.column, 0)], grid.text[row, columns]
+        if title and any(labels) and not titles_axis(title) and max(axis.column, 0) not in columns:
+            stored.columns[title] = [_from_title(label) for label in labels]
     if axis.is_wavelength:
         stored.wavelength, stored.unit = axis.labels[labelled], axis.title
         if len(np.unique(stored.wavelength)) <= len(body) / 2:

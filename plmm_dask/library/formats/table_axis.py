@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..names import NAME
+
 UNIT = r"nm|[µμu]m|microns?|(?:nano|micro)met(?:er|re)s?"
 _WAVELENGTH = re.compile(
     rf"(\W*(band|cent\w+)[\W_]*)?(wave ?len|wave ?numb|wellenl|longueur|longitud de|lambda|λ).*"
@@ -13,7 +15,6 @@ _WAVELENGTH = re.compile(
     re.IGNORECASE,
 )
 _BAND = re.compile(r"(band|channel)s?([\W_]*(number|no|id|index|name)?\W*)", re.IGNORECASE)
-NAME = re.compile(r"(\w+[ _])?names?", re.IGNORECASE)
 _CLASS = re.compile(
     r"(class|label|material|endmember|spectrum|spectra|sample|type|mineral|species)?([ _]?id)?s?",
     re.IGNORECASE,

@@ -1,0 +1,84 @@
+"""The CSV beside an ENVI library: a row of classes and other columns for each spectrum."""
+
+import csv
+import io
+import os
+from collections import Counter
+
+from ...errors import InputError
+from ...storage.files import File
+from ...storage.text import read_text
+from ..names import NAME, fold
+from ..spectra_array import Stored
+from .cells import from_text, looks_numeric
+from .table_axis import titles_axis
+
+UNUSED = "lies beside the library, but its columns were not used."
+
+
+def add_columns(stored: Stored, binary: File) -> None:
+    """Give the library the columns of its CSV. One that does not fit costs a note, no more."""
+    stems = dict.fromkeys((os.path.splitext(binary.base)[0], binary.base))
+    beside = (binary.beside(stem + suffix) for stem in stems for suffix in (".csv", ".CSV"))
+    if (file := next((file for file in beside if file.is_file()), None)) is None:
+        return
+    try:
+        columns = _columns(read_text(file))
+        rows = _rows(columns, stored, file.name) if columns else []
+    except (InputError, csv.Error) as error:
+        stored.notes.append(f"{file.name} {UNUSED} {str(error).rstrip('.')}.")
+        return
+    for title, cells in columns.items():
+        stored.columns[title] = ["" if row is None else cells[row] for row in rows]
+    stored.files += [file.name] if columns else []
+
+
+def _columns(text: str) -> dict[str, list[str]]:
+    """The titled columns; none if the file holds the spectra themselves, as an export does."""
+    lines = text.lstrip().split("\n")
+    while len(lines) > 1 and (lines[0].lower().startswith(("sep=", "# ")) or not lines[0].strip()):
+        del lines[0]
+    delimiter = max(",;\t|", key=lambda mark: len(next(csv.reader(lines[:1], delimiter=mark))))
+    reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
+    rows = [[from_text(cell.strip()) for cell in row] for row in reader if "".join(row).strip()]
+    if not rows or titles_axis(rows[0][0]):
+        return {}
+    titles, *body = rows
+    if any(any(row[len(titles) :]) for row in body):
+        raise InputError("A row has more cells than the header: put quotes around such text.")
+    return {
+        title: [row[column] if column < len(row) else "" for row in body]
+        for column, title in enumerate(titles)
+        if title and not looks_numeric(title)
+    }
+
+
+def _rows(columns: dict[str, list[str]], stored: Stored, where: str) -> list[int | None]:
+    """The row of each spectrum: by its name, and by its position only if there are no names."""
+    count = stored.values.shape[1]
+    names = [_key(name) for name in stored.names or ()]
+    keys = {title: [_key(cell) for cell in cells] for title, cells in columns.items()}
+    if names and names in keys.values():
+        return list(range(count))
+    title = max(keys, key=lambda title: len(set(keys[title]) & set(names)))
+    if not set(keys[title]) & set(names):
+        if names and any(map(NAME.fullmatch, columns)):
+            raise InputError("None of its names is that of a spectrum.")
+        if len(keys[title]) != count:
+            raise InputError(f"It has {len(keys[title])} rows for {count} spectra, and no names.")
+        stored.notes.append(f"The rows of {where} were matched to the spectra by their order.")
+        return list(range(count))
+    # Rows of one name that say different things cannot be told apart.
+    rows = list(zip(keys[title], *columns.values(), strict=True))
+    versions = Counter(row[0] for row in set(rows))
+    found = {key: row for row, key in enumerate(keys[title]) if versions[key] == 1}
+    if lacking := [name for name in stored.names or () if _key(name) not in found]:
+        stored.notes.append(
+            f"{where} has no single row for {len(lacking)} of the spectra, first {lacking[0]!r}."
+        )
+    return [found.get(name) for name in names]
+
+
+def _key(name: str) -> str:
+    """ENVI's lists hold no commas or braces, so each writer puts something else in their place."""
+    return fold(name).translate(str.maketrans(",;{}", "--()"))
