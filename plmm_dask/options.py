@@ -12,6 +12,7 @@ from .limits import MAX_ENDMEMBERS
 STARTS = ("auto", "vca", "sisal")
 PENALTY_NAMES = ("reference", "mutual_distance", "volume", None)
 """Each is a module of `models.penalties`."""
+VARIABILITIES = ("isotropic", "learned")
 SOLVERS = ("fast", "admm")
 WEIGHTS = ("alpha", "beta", "gamma", "sparsity")
 
@@ -81,8 +82,10 @@ class Options:
     tol: float
     tile: tuple[int, int] | None
     seed: int
+    variability: str = "isotropic"
 
     def __post_init__(self) -> None:
+        _choice("variability", self.variability, VARIABILITIES)
         _choice("endmember_penalty", self.endmember_penalty, PENALTY_NAMES)
         _choice("normalize", self.normalize, (None, "brightness"))
         _choice("solver", self.solver, SOLVERS)
@@ -104,6 +107,32 @@ class Options:
     def among(values: Mapping[str, Any]) -> "Options":
         """From a call's arguments or a result's settings, which hold other things too."""
         return Options(**{f.name: values[f.name] for f in fields(Options) if f.name in values})
+
+
+def refuse_for_learned(given: Mapping[str, Any]) -> None:
+    """Name the first of `unmix`'s arguments that is set, and means nothing to the learned model."""
+    held = "Its endmembers are held near the start, or at it with fix_endmembers=True."
+    learned = "It learns the size of the variability from the scene."
+    solved = "It has one solver."
+    for name, default, reason in (
+        ("gamma", "auto", learned),
+        ("sparsity", 0, learned),
+        (
+            "normalize",
+            None,
+            "It already gives each pixel an illumination, and keeps shares of area.",
+        ),
+        ("beta", "auto", held),
+        ("endmember_penalty", "reference", held),
+        ("reference", None, held),
+        ("solver", "fast", solved),
+        ("admm", None, solved),
+    ):
+        if given[name] is not default and (default is None or given[name] != default):
+            raise InputError(
+                f'{name} (--{name.replace("_", "-")}) does not apply to variability="learned", '
+                f"which classes= implies too. {reason} Leave it out."
+            )
 
 
 def count(endmembers: Any) -> int:

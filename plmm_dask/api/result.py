@@ -60,6 +60,7 @@ class Result(ResultData):
         for attempts_left in range(SETBACKS, -1, -1):
             contents = self._contents
             arrays = contents.maps().drop_vars("variability", errors="ignore")
+            arrays = arrays.assign({n: getattr(self, n).variable for n in self._maps_at_hand()})
             if variability:
                 arrays["variability"] = self.variability.variable
             try:
@@ -96,7 +97,8 @@ class Result(ResultData):
         )
         opened = open_cube(cube, storage_options=storage_options, **open_options)
         spectra = given_spectra(opened, {"init": self.endmembers}, None)
-        job = Job(opened, options, spectra, checkpoint, None, storage_options, parent=self._model())
+        parent = self._model(), self.endmembers
+        job = Job(opened, options, spectra, checkpoint, None, storage_options, parent)
         return unmix_job(job, Progress(progress))
 
     def identify(self, library: Any, *, count: int = 3) -> xr.Dataset:

@@ -16,7 +16,7 @@ from ..io.cube import open_cube
 from ..io.origin import origin
 from ..kernels.fcls import fcls_pixels
 from ..library import fit_to_cube
-from ..options import STARTS, AdmmSettings, Options, check_count, count
+from ..options import STARTS, AdmmSettings, Options, check_count, count, refuse_for_learned
 from ..result.labels import labelled
 from ..run.given_spectra import given_spectra
 from ..run.pipeline import Job
@@ -32,13 +32,15 @@ def unmix(
     n_endmembers: int | None = None,
     *,
     init: Any = "auto",
+    variability: str | None = None,
+    classes: Any = None,
     alpha: float | str = "auto",
     beta: float | str = "auto",
     gamma: float | str = "auto",
     sparsity: float | str = 0.0,
     endmember_penalty: str | None = "reference",
     reference: Any = None,
-    fix_endmembers: bool = False,
+    fix_endmembers: bool | None = None,
     normalize: str | None = None,
     solver: str = "fast",
     admm: AdmmSettings | dict[str, float] | None = None,
@@ -67,6 +69,14 @@ def unmix(
     init
         The start: ``"auto"``, ``"vca"``, ``"sisal"``, or spectra, as a (band, endmember) array, a
         library from `open_library`, or a library's path.
+    variability
+        ``"isotropic"``, the default, is the paper's penalty on dM. With ``"learned"``, each
+        material varies along its own few modes, whose sizes are learned from the scene; of the
+        weights, only ``alpha`` then applies.
+    classes
+        Groups the library in ``init`` into one endmember for each class, whose variability is the
+        spread of its spectra: a column of the library or of the CSV beside it, a label for each
+        spectrum, or True for repeated names. It implies ``variability="learned"``.
     alpha, beta, gamma
         The weights of smoothness, of the endmember penalty and of the variability's energy.
     sparsity
@@ -77,7 +87,7 @@ def unmix(
     reference
         The spectra of the ``"reference"`` penalty, given like ``init``; by default the start.
     fix_endmembers
-        Keep M at the start.
+        Keep M at the start; by default only with ``classes``.
     normalize
         ``"brightness"`` gives each pixel a free scale, for scenes with shade and slope.
     solver, admm
@@ -109,6 +119,17 @@ def unmix(
             f"init must be {', '.join(map(repr, STARTS))}, spectra or the path of a spectral "
             f"library, not {init!r}."
         )
+    classes = None if classes is False else classes
+    if classes is not None and named:
+        raise InputError("classes (--classes) groups the spectra of a library. Give it as init=.")
+    if classes is not None and variability == "isotropic":
+        raise InputError('classes (--classes) needs variability="learned". Leave variability out.')
+    if variability is None:
+        given["variability"] = "isotropic" if classes is None else "learned"
+    if fix_endmembers is None:
+        given["fix_endmembers"] = classes is not None
+    if given["variability"] == "learned":
+        refuse_for_learned(given)
     options = Options.among({**given, "init": init if named else "spectra"})
     if reference is not None and endmember_penalty != "reference":
         raise InputError(
@@ -118,7 +139,8 @@ def unmix(
     listener = Progress(progress)
     opened = open_cube(cube, storage_options=storage_options, **open_options)
     roles = {"reference": reference} if reference is not None else {}
-    spectra = given_spectra(opened, roles if named else {"init": init, **roles}, n_endmembers)
+    roles = roles if named else {"init": init, **roles}
+    spectra = given_spectra(opened, roles, n_endmembers, classes)
     job = Job(opened, options, spectra, checkpoint, checkpoint_every, storage_options)
     return unmix_job(job, listener)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .._version import __version__
-from ..options import PENALTY_NAMES, SOLVERS, AdmmSettings
+from ..options import PENALTY_NAMES, SOLVERS, VARIABILITIES, AdmmSettings
 
 OPEN_OPTIONS = ("variable", "dims", "nodata", "mask", "exclude", "exclude_bands")
 
@@ -101,6 +101,18 @@ def _model(parser: argparse.ArgumentParser) -> None:
         help="the number of endmembers (default: that of --init, or else estimated)",
     )
     add("--init", default="auto", help="auto (default), vca, sisal, or a spectral library")
+    add(
+        "--variability",
+        choices=VARIABILITIES,
+        help="the paper's penalty (default), or modes learned from the scene",
+    )
+    add(
+        "--classes",
+        nargs="?",
+        const=True,
+        metavar="COLUMN",
+        help="group the library of --init by this column, or else by repeated names",
+    )
     for name, text in {
         "alpha": "spatial smoothness",
         "beta": "the endmember penalty",
@@ -111,7 +123,11 @@ def _model(parser: argparse.ArgumentParser) -> None:
     penalties = [name or "none" for name in PENALTY_NAMES]
     add("--endmember-penalty", choices=penalties, default="reference", help="(default: reference)")
     add("--reference", metavar="LIBRARY", help="spectra to stay near (default: the start)")
-    add("--fix-endmembers", action="store_true", help="keep the endmembers at the start")
+    add(
+        "--fix-endmembers",
+        action=argparse.BooleanOptionalAction,
+        help="keep the endmembers at the start (default: with --classes)",
+    )
     add("--normalize", choices=["brightness"], help="give each pixel a free scale")
     add("--seed", type=int, default=0, help="seeds the start (default: 0)")
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .compile import frozen, inner, kernel
-from .simd import at
+from .simd import LANES, at, fill, if_less, load, put
 
 _STRIPE = 2048
 """Pixels in a stripe of rows, whose black pixels follow its red ones while still in the cache."""
@@ -97,6 +97,46 @@ def neighbours(A: np.ndarray, cell: int, stride: int, out: np.ndarray, spacing: 
         along = np.float64(at(A, up + k)) + np.float64(at(A, down + k))
         out[np.uintp(k * spacing)] = across + along - missing * np.float64(at(A, own + k))
     return 4 - missing
+
+
+@inner
+def add_smoothness(
+    A: np.ndarray,
+    cells: np.ndarray,
+    stride: int,
+    alpha: float,
+    around: np.ndarray,
+    G: np.ndarray,
+    b: np.ndarray,
+) -> None:
+    """Add α Σ ‖x − neighbour‖² to eight problems. ``around`` (K + 1, LANES) is scratch."""
+    K = b.shape[0]
+    for lane in range(LANES):
+        degree = neighbours(A, at(cells, lane), stride, around[0, lane:], LANES)
+        put(around, K * LANES + lane, degree)
+    weight = fill(b, 2 * alpha)
+    for k in range(0, K * LANES, LANES):
+        put(G, k * (K + 1), load(G, k * (K + 1)) + weight * load(around, K * LANES))
+        put(b, k, load(b, k) + weight * load(around, k))
+
+
+@inner
+def store(x: np.ndarray, A: np.ndarray, cells: np.ndarray, live: int) -> None:
+    """Write the first ``live`` lanes of ``x`` to ``A``, and clear the others."""
+    K = x.shape[0]
+    whole = fill(x, 0.0)
+    for k in range(0, K * LANES, LANES):
+        whole += load(x, k)
+    whole = if_less(fill(x, 0.0), whole, fill(x, 1.0) / whole, whole)
+    for k in range(0, K * LANES, LANES):
+        put(x, k, load(x, k) * whole)
+    for lane in range(live):
+        cell = at(cells, lane) * K
+        for k in range(K):
+            put(A, cell + k, at(x, k * LANES + lane))
+    for lane in range(live, LANES):
+        for k in range(K):
+            put(x, k * LANES + lane, 0.0)
 
 
 def roughness(A: np.ndarray) -> float:

@@ -172,6 +172,18 @@ def lowest_bit(_: Any, bits: Any) -> Any:
     return bits(bits), lambda _, builder, __, args: builder.cttz(args[0], ir.IntType(1)(1))
 
 
+@intrinsic
+def root(_: Any, vector: Any) -> Any:
+    """Lane by lane, the square root."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind, name = args[0].type, f"llvm.sqrt.v{vector.count}f{vector.dtype.bitwidth}"
+        call = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name)
+        return builder.call(call, args)
+
+    return vector(vector), build
+
+
 def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
     def combine(_: Any, left: Any, right: Any) -> Any:
         return left(left, left), lambda _, builder, __, args: emit(builder, *args)

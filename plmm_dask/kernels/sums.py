@@ -1,14 +1,18 @@
 """What a pass over some pixels gives back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 
+def _nothing() -> np.ndarray:
+    return np.empty(0)
+
+
 @dataclass(frozen=True)
 class Sums:
-    """One pass's totals over some pixels, in float64.
+    """One pass's totals over some pixels, in float64. Without an M step, only the cost.
 
     Attributes
     ----------
@@ -23,9 +27,9 @@ class Sums:
     """
 
     cost: float
-    gram: np.ndarray
-    moment: np.ndarray
-    floor: np.ndarray
+    gram: np.ndarray = field(default_factory=_nothing)
+    moment: np.ndarray = field(default_factory=_nothing)
+    floor: np.ndarray = field(default_factory=_nothing)
 
 
 def add_sums(parts: Sequence[Sums]) -> Sums:

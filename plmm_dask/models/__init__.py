@@ -2,5 +2,6 @@
 
 from .base import Model
 from .isotropic import Isotropic
+from .learned.model import Learned
 
-MODELS: dict[str, type[Model]] = {"isotropic": Isotropic}
+MODELS: dict[str, type[Model]] = {"isotropic": Isotropic, "learned": Learned}

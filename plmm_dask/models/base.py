@@ -1,6 +1,6 @@
-"""What a run and its result ask of a model, besides what the engine does."""
+"""What a run and its result ask of a model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol, Self
 
 import dask.array as da
@@ -10,8 +10,14 @@ from ..engine.problem import Problem
 from ..options import Options
 from ..start.choose import Start
 
+Move = Callable[[np.ndarray], np.ndarray]
+"""Takes values (L, ...) from a model's bands to those of another scene."""
 
-class Model(Problem, Protocol):
+
+class Model(Protocol):
+    @property
+    def endmembers(self) -> np.ndarray: ...
+
     @property
     def options(self) -> Options:
         """Those of the run, with a number for every "auto" weight."""
@@ -29,10 +35,16 @@ class Model(Problem, Protocol):
         """From `parameters`, or from those of them that a result keeps."""
 
     def parameters(self) -> dict[str, Any]:
-        """What `fit` found, as numbers and arrays."""
+        """What `fit` found, as numbers and arrays. A result keeps those that `result.labels` names."""
 
-    def transferred(self, options: Options, endmembers: np.ndarray) -> Self:
+    def transferred(self, options: Options, endmembers: np.ndarray, move: Move) -> Self:
         """The same model for another scene, on whose bands ``endmembers`` are."""
+
+    def problem(self) -> Problem:
+        """What the engine descends on."""
+
+    def at(self, iteration: int, endmembers: np.ndarray) -> Self:
+        """The model at the point where the descent ended."""
 
     def working(self, tiles: da.Array) -> da.Array:
         """What the engine iterates on, from the screened cube."""

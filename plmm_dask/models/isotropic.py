@@ -17,6 +17,8 @@ from ..start import weights
 from ..start.brightness import normalised_cube, pixel_scale, scale_parameters
 from ..start.choose import Start
 from ..start.subspace import principal_axes
+from .base import Move
+from .linear_uncertainty import linear_uncertainty
 from .penalties import penalty_named
 from .penalties.base import Context, Penalty
 
@@ -63,7 +65,7 @@ class Isotropic:
         own = {"endmembers": self.endmembers, "brightness": self.brightness, "unit": self.unit}
         return own | asdict(self.penalty.context) | {k: getattr(self.options, k) for k in WEIGHTS}
 
-    def transferred(self, options: Options, endmembers: np.ndarray) -> Self:
+    def transferred(self, options: Options, endmembers: np.ndarray, move: Move) -> Self:
         brightness = self.brightness
         if brightness is not None and len(brightness) != len(endmembers):
             brightness = scale_parameters(endmembers)
@@ -73,6 +75,9 @@ class Isotropic:
     @property
     def alpha(self) -> float:
         return float(self.options.alpha)
+
+    def problem(self) -> Self:
+        return self
 
     def working(self, tiles: da.Array) -> da.Array:
         return normalised_cube(tiles, self.brightness)
@@ -95,7 +100,8 @@ class Isotropic:
 
     @property
     def maps(self) -> dict[str, tuple[int, ...]]:
-        maps = {"variability_energy": self.endmembers.shape[1:], "rmse": ()}
+        each = self.endmembers.shape[1:]
+        maps = {"variability_energy": each, "rmse": (), "linear_rmse": (), "uncertainty": each}
         return maps if self.brightness is None else {**maps, "brightness": ()}
 
     def rebuild(self, Y: np.ndarray, A: np.ndarray, also: str | None) -> dict[str, np.ndarray]:
@@ -105,7 +111,12 @@ class Isotropic:
             working = Y / scale[:, None]
         wanted = {"misfit": also == "reconstruction", "full": also == "variability"}
         sizes, misfit, dM = dense.rebuild(working, A, self._for_kernels(), **wanted)
-        found = {"variability_energy": sizes[:, :-1], "rmse": sizes[:, -1] * scale}
+        found = {"variability_energy": sizes[:, :-2], "rmse": sizes[:, -2] * scale}
+        found["linear_rmse"] = sizes[:, -1] * scale
+        if also is None:
+            stiffness = 1 / (1 + 1 / (float(self.options.gamma) * A.shape[1] ** 0.5))
+            smoothing = 2 * weights.NEIGHBOURS * self.alpha / stiffness
+            found["uncertainty"] = linear_uncertainty(working, A, self.endmembers, smoothing)
         if wanted["misfit"]:
             found["reconstruction"] = Y - misfit * scale[:, None]
         return found | {"brightness": scale, "variability": dM}

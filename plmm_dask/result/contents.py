@@ -13,7 +13,7 @@ from ..errors import ClusterError
 from ..run.pipeline import Outcome
 from ..run.record import Record
 from .fields import Fields
-from .labels import labelled, scene_attributes
+from .labels import SMALL, labelled, scene_attributes
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,9 @@ def build_contents(outcome: Outcome, labels: np.ndarray | None) -> Contents:
     M = point.endmembers
     names = np.arange(M.shape[1]) if labels is None else labels
     small = {
+        **{name: value for name, value in outcome.model.parameters().items() if name in SMALL},
         "endmembers": M,
-        "initial_endmembers": outcome.model.endmembers.astype(M.dtype),
+        "initial_endmembers": outcome.start.astype(M.dtype),
         "objective": np.array(point.objective),
     }
     fields = Fields(outcome.model.at(point.iteration, M))

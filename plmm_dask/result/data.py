@@ -1,6 +1,7 @@
 """The arrays and facts of a result, which is all that pictures, reports and exports see."""
 
 import copy
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -10,7 +11,7 @@ from ..errors import InputError
 from ..models.base import Model
 from .contents import Contents
 from .fields import Fields
-from .labels import labelled
+from .labels import SMALL, labelled
 
 
 class ResultData:
@@ -50,6 +51,29 @@ class ResultData:
         return self._contents.maps()["rmse"]
 
     @property
+    def linear_rmse(self) -> xr.DataArray:
+        """The root mean square of cube − M a, before dM absorbs any of it, (y, x)."""
+        return self._stored_or_rebuilt("linear_rmse")
+
+    @property
+    def uncertainty(self) -> xr.DataArray:
+        """The standard deviation of each abundance, (y, x, endmember), were M exact."""
+        return self._stored_or_rebuilt("uncertainty")
+
+    @property
+    def modes(self) -> xr.DataArray | None:
+        """How each material varies in this scene, (band, endmember, mode); None unless learned.
+
+        Its brightness, then its principal changes of shape, each one standard deviation long.
+        """
+        return self._small("modes") if "modes" in self._contents.arrays else None
+
+    @property
+    def mode_scores(self) -> xr.DataArray | None:
+        """dM as a multiple of each of the `modes`, (y, x, endmember, mode); None unless learned."""
+        return self._contents.maps().get("mode_scores")
+
+    @property
     def brightness(self) -> xr.DataArray | None:
         """Each pixel's scale, (y, x); None without ``normalize="brightness"``."""
         return self._contents.maps()["brightness"] if self._contents.record.brightness else None
@@ -57,13 +81,12 @@ class ResultData:
     @property
     def variability(self) -> xr.DataArray:
         """dM, (y, x, band, endmember). Whatever part is computed is rebuilt from the cube."""
-        arrays = self._contents.maps()
-        return arrays["variability"] if "variability" in arrays else self._rebuilt("variability")
+        return self._stored_or_rebuilt("variability")
 
     @property
     def reconstruction(self) -> xr.DataArray:
         """(M + dM) a, (y, x, band), in the cube's units."""
-        return self._rebuilt("reconstruction")
+        return self._stored_or_rebuilt("reconstruction")
 
     @property
     def cube(self) -> xr.DataArray:
@@ -115,17 +138,27 @@ class ResultData:
         return self._contents.inputs
 
     def _model(self) -> Model:
-        return self._contents.record.model(self.endmembers.values, len(self.objective) - 1)
+        arrays = self._contents.arrays
+        return self._contents.record.model({n: arrays[n].values for n in SMALL if n in arrays})
+
+    def _maps_at_hand(self) -> list[str]:
+        """The maps that are stored or, for a store of format 1, can be rebuilt."""
+        arrays, names = self._contents.arrays, ("abundances", *self._model().maps)
+        return [name for name in names if name in arrays or self.has_cube]
 
     def _small(self, name: str) -> xr.DataArray:
         array = self._contents.arrays[name]
         return array.drop_vars([key for key, c in array.coords.items() if not c.dims]).copy()
 
-    def _rebuilt(self, name: str) -> xr.DataArray:
+    def _stored_or_rebuilt(self, name: str) -> xr.DataArray:
         contents = self._contents
+        if name in contents.maps():
+            return contents.arrays[name]
         cube = contents.find_cube(True)
         maps: list[da.Array] = [self.abundances.data]
         if contents.redo is None:  # reopened, so the cube may have changed since
             maps.append(self.rmse.data[..., None])
-        data = getattr(Fields(self._model()), name)(cube.data, *maps)
+        fields = Fields(self._model())
+        make = partial(fields.one_map, name) if name in fields.model.maps else getattr(fields, name)
+        data = make(cube.data, *maps)
         return labelled(name, data, contents.arrays, self.endmembers["endmember"].values)

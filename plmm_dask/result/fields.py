@@ -35,9 +35,18 @@ class Fields:
             for (name, shape), end in zip(shapes.items(), ends, strict=True)
         }
 
+    def one_map(self, name: str, cube: da.Array, *maps: da.Array) -> da.Array:
+        """A map that a store of format 1 lacks."""
+        shape = self.model.maps[name]
+        rebuild = partial(self._rebuilt, name, None)
+        stack = like_tiles(
+            name, lambda *tiles: np.atleast_3d(rebuild(*tiles)), cube, math.prod(shape), cube, *maps
+        )
+        return stack if shape else stack[..., 0]
+
     def reconstruction(self, cube: da.Array, *maps: da.Array) -> da.Array:
         """(M + dM) a, in the cube's units."""
-        rebuild = partial(self._rebuilt, "reconstruction")
+        rebuild = partial(self._rebuilt, "reconstruction", "reconstruction")
         return like_tiles("reconstruction", rebuild, cube, cube.shape[2], cube, *maps)
 
     def variability(self, cube: da.Array, *maps: da.Array) -> da.Array:
@@ -47,7 +56,7 @@ class Fields:
         block = (min(rows, max(1, pixels // columns)), min(columns, pixels), -1)
         parts = [array.rechunk(block, method="tasks") for array in (cube, *maps)]
         return da.map_blocks(
-            partial(self._rebuilt, "variability"),
+            partial(self._rebuilt, "variability", "variability"),
             *parts,
             name=unique("variability"),
             new_axis=3,
@@ -61,9 +70,14 @@ class Fields:
         return np.concatenate(maps, axis=2, dtype=tile.dtype)
 
     def _rebuilt(
-        self, name: str, tile: np.ndarray, A: np.ndarray, rmse: np.ndarray | None = None
+        self,
+        name: str,
+        also: str | None,
+        tile: np.ndarray,
+        A: np.ndarray,
+        rmse: np.ndarray | None = None,
     ) -> np.ndarray:
-        found = self.model.rebuild(_in_rows(tile), _in_rows(A), name)
+        found = self.model.rebuild(_in_rows(tile), _in_rows(A), also)
         if rmse is not None:
             known, peak = rmse.ravel(), self.model.endmembers.max() * found.get("brightness", 1)
             slack = 1e-3 * known + 100 * np.finfo(tile.dtype).eps * peak

@@ -15,9 +15,18 @@ ARRAYS = {
     "variability": (("y", "x", *_SPECTRA), "endmember variability"),
     "reconstruction": (("y", "x", "band"), "reconstruction"),
     "rmse": (("y", "x"), "root mean square error"),
+    "linear_rmse": (("y", "x"), "root mean square error without variability"),
+    "uncertainty": (_MAP, "standard deviation of the abundance"),
     "brightness": (("y", "x"), "brightness"),
+    "modes": ((*_SPECTRA, "mode"), "mode of variability"),
+    "mode_scores": ((*_MAP, "mode"), "score on a mode of variability"),
+    "own_modes": ((*_SPECTRA, "own_mode"), "factor of an endmember's covariance"),
+    "common_modes": (("band", "common_mode"), "factor of the common covariance"),
+    "noise_variance": (("band",), "variance of the noise"),
     "objective": (("iteration",), "objective J"),
 }
+SMALL = tuple(name for name, (dims, _) in ARRAYS.items() if "y" not in dims)
+"""The arrays that are held on the client."""
 
 # These describe the cube's values, and would misdescribe or even rescale any others.
 _OF_VALUES = (
@@ -54,6 +63,8 @@ def labelled(
     }
     if "endmember" in dims:
         coords["endmember"] = endmembers
+    if "mode" in dims:
+        coords["mode"] = ["brightness", *(f"shape {j}" for j in range(1, data.shape[-1]))]
     if "iteration" in dims:
         coords["iteration"] = np.arange(len(data))
     array = xr.DataArray(data, coords, dims, name, scene_attributes(cube) if spatial else {})

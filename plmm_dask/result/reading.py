@@ -18,21 +18,25 @@ from ..run.screening import screened
 from ..storage import StorageOptions, Target, describe, is_empty, open_store, require_finished
 from ..storage.places import local_path
 from .contents import Contents
+from .labels import SMALL
 from .writing import FORMAT_VERSION, PREFIX, VERSION_KEY
-
-_SMALL = ("endmembers", "initial_endmembers", "objective")
 
 
 def read_contents(source: Target, cube: Any, storage_options: StorageOptions) -> Contents:
     """See `open_result`."""
     place = describe(source)
     arrays = _open_group(source, storage_options)
-    stored = {f.name: arrays.attrs[PREFIX + f.name] for f in fields(Record)}
+    stored = {
+        f.name: arrays.attrs[PREFIX + f.name]
+        for f in fields(Record)
+        if PREFIX + f.name in arrays.attrs
+    }
     record = Record(**stored)
+    record = replace(record, settings={"variability": "isotropic", **record.settings})  # format 1
     record = replace(record, notes=tuple(record.notes), warnings=tuple(record.warnings))
     arrays.attrs = {k: v for k, v in arrays.attrs.items() if not k.startswith(PREFIX)}
     for name, variable in arrays.variables.items():
-        if name in _SMALL or (name in arrays.coords and variable.ndim < 2):
+        if name in SMALL or (name in arrays.coords and variable.ndim < 2):
             variable.load()
     texts = [name for name in arrays.indexes if arrays[name].dtype.kind in "OT"]
     arrays = arrays.assign_coords({name: arrays[name].values.tolist() for name in texts})
@@ -81,14 +85,14 @@ def _format_version(source: Target, storage_options: StorageOptions) -> Any:
 
 def _open_group(source: Target, storage_options: StorageOptions) -> xr.Dataset:
     place, version = describe(source), _format_version(source, storage_options)
-    if version == FORMAT_VERSION:
+    if version in range(1, FORMAT_VERSION + 1):
         store = open_store(source, storage_options=storage_options)
         arrays: xr.Dataset = xr.open_zarr(store.without_gaps())
         return arrays
     if version is not None:
         raise InputError(
             f"{place} has format version {version}, and plmm-dask {__version__} reads "
-            f"version {FORMAT_VERSION}. Upgrade plmm-dask."
+            f"versions up to {FORMAT_VERSION}. Upgrade plmm-dask."
         )
     if is_empty(source, storage_options):
         raise NotFoundError(f"There is no result at {place}. Check the path.")

@@ -11,7 +11,7 @@ from ..io.attributes import json_safe
 from ..run.record import Record
 from ..storage import StorageOptions, Target, new_store
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_KEY = "plmm_format_version"
 PREFIX = "plmm_"
 
@@ -46,7 +46,7 @@ def _storable(variable: xr.Variable, tile: dict[str, int]) -> xr.Variable:
     variable = variable.to_base_variable()
     if variable.dtype.kind in "US":  # Zarr v3 specifies variable-length strings only
         variable = variable.astype(str).astype(object)
-    if variable.chunks is not None and variable.ndim < 4:
+    if variable.chunks is not None and "band" not in variable.dims[2:]:
         variable = variable.chunk({dim: tile.get(str(dim), -1) for dim in variable.dims})
     encoding: dict[str, Any] = {}
     if variable.dtype.kind == "f":

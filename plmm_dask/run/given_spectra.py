@@ -6,10 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
 from ..library import fit_to_cube
+from ..library.classes import class_labels
+from ..library.opening import opened
 from ..options import count
 
 
@@ -17,7 +20,8 @@ from ..options import count
 class Spectra:
     """Spectra by role ("init", "reference"), each (band, endmember) on all bands of the cube.
 
-    They are NaN in the bands that are not ``covered``. ``labels`` name the endmembers.
+    They are NaN in the bands that are not ``covered``. ``labels`` name the endmembers. The
+    spectra of a class library are the role "members", and ``classes`` holds the endmember of each.
     """
 
     values: dict[str, np.ndarray]
@@ -25,6 +29,7 @@ class Spectra:
     labels: np.ndarray | None
     notes: list[str]
     inputs: tuple[str, ...]
+    classes: np.ndarray | None = None
 
     def on(self, role: str, keep: np.ndarray) -> np.ndarray | None:
         """One role's spectra on the bands at the positions ``keep``, if it was given."""
@@ -40,17 +45,27 @@ class Spectra:
         return found
 
 
-def given_spectra(cube: xr.DataArray, roles: Mapping[str, Any], expected: int | None) -> Spectra:
+def given_spectra(
+    cube: xr.DataArray, roles: Mapping[str, Any], expected: int | None, classes: Any = None
+) -> Spectra:
     """Fit spectra to the cube's bands, and check that they agree on the number of endmembers."""
     values, notes, inputs = {}, [], []
-    labels, source = None, "n_endmembers"
+    labels, members, source = None, None, "n_endmembers"
     covered = np.ones(cube.sizes["band"], bool)
     for role, given in roles.items():
-        fitted, remarks = fit_to_cube(given, cube, role)
+        given = opened(given)
+        fitted, remarks = fit_to_cube(given, cube, role, many=classes is not None)
+        if classes is not None:
+            members, titles = pd.factorize(class_labels(given, classes))
+            values["members"] = fitted.reindex(band=cube["band"].values).values
+            means = [fitted[:, members == k].mean("endmember") for k in range(count(len(titles)))]
+            fitted = xr.concat(means, "endmember").T.assign_attrs(fitted.attrs)
+            fitted = fitted.assign_coords(endmember=np.asarray(titles, str))
         names = fitted["endmember"].values
         if expected not in (None, len(names)):
             raise InputError(
-                f"{role} holds {len(names)} spectra, but {source} asks for {expected} endmembers. "
+                f"{role} holds {len(names)} {'spectra' if classes is None else 'classes'}, but "
+                f"{source} asks for {expected} endmembers. "
                 "Make them agree, or leave n_endmembers out."
             )
         expected, source = count(len(names)), role
@@ -64,4 +79,4 @@ def given_spectra(cube: xr.DataArray, roles: Mapping[str, Any], expected: int | 
         inputs += fitted.attrs.get("inputs", ())
     if not covered.any():
         raise InputError("init and reference share no band. Give spectra of the same range.")
-    return Spectra(values, covered, labels, notes, tuple(inputs))
+    return Spectra(values, covered, labels, notes, tuple(inputs), members)

@@ -1,10 +1,11 @@
 """A run from end to end: screen the cube, fit the model on a sample, and descend."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import dask.array as da
+import numpy as np
 import xarray as xr
 
 from ..engine.checkpoint import Checkpoint, Point
@@ -14,6 +15,7 @@ from ..errors import InputError
 from ..io.attributes import json_safe
 from ..io.origin import origin
 from ..library import check_scale
+from ..library.fit import on_bands
 from ..models import MODELS
 from ..models.base import Model
 from ..options import WEIGHTS, Options, check_count, whole_number
@@ -29,7 +31,10 @@ from .record import Record
 
 @dataclass(frozen=True)
 class Job:
-    """The checked arguments of `unmix`. ``parent`` is the model of a result being transformed."""
+    """The checked arguments of `unmix`.
+
+    ``parent`` holds the model and the labelled endmembers of a result that is being transformed.
+    """
 
     cube: xr.DataArray
     options: Options
@@ -37,15 +42,16 @@ class Job:
     checkpoint: Target | None = None
     checkpoint_every: int | None = None
     storage_options: StorageOptions = None
-    parent: Model | None = None
+    parent: tuple[Model, xr.DataArray] | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The screened cube, the model at its start, the final point, and a way to get its A again."""
+    """The screened cube, the model, its first M, the final point, and a way to get A again."""
 
     cube: xr.DataArray
     model: Model
+    start: np.ndarray
     point: Point
     record: Record
     inputs: tuple[str, ...]
@@ -75,10 +81,10 @@ def run(job: Job, progress: Progress) -> Outcome:
     start = saved or _start(job, scene, tiles)
     if checkpoint is not None and not saved:
         checkpoint.begin(json_safe(start))
-    model = MODELS["isotropic"].restored(options, start)
+    model = MODELS[options.variability].restored(options, start)
     _announce(job, scene, model, start, progress)
 
-    descent = Descent(model, options.max_iter, options.tol)
+    descent = Descent(model.problem(), options.max_iter, options.tol)
     if (working := model.working(tiles)) is not tiles:
         tiles = scene.home.hold(working)
     point = descend(tiles, descent, checkpoint, progress.iteration, progress.say)
@@ -93,7 +99,8 @@ def run(job: Job, progress: Progress) -> Outcome:
         lazy = model.working(scene.cube.data)
         return descend(lazy, descent, checkpoint, lambda *_: None, progress.say).abundances
 
-    return Outcome(scene.cube, model, point, record, inputs, redo)
+    first = np.asarray(start.get("initial_endmembers", model.endmembers))
+    return Outcome(scene.cube, model, first, point, record, inputs, redo)
 
 
 def _open_checkpoint(job: Job, inputs: tuple[str, ...]) -> Checkpoint | None:
@@ -110,6 +117,8 @@ def _open_checkpoint(job: Job, inputs: tuple[str, ...]) -> Checkpoint | None:
     checkpoint = Checkpoint(job.checkpoint, job.storage_options, job.checkpoint_every)
     # max_iter and tol only say where the same path ends, and the tile does not change it.
     fixed = {k: v for k, v in asdict(job.options).items() if k not in ("max_iter", "tol", "tile")}
+    if job.options.variability == "isotropic":
+        fixed["variability"] = None  # as in format 1, which has no such option
     checkpoint.require("options", {**fixed, **job.spectra.digests()})
     return checkpoint
 
@@ -129,11 +138,23 @@ def _start(job: Job, scene: Scene, tiles: da.Array) -> dict[str, Any]:
             check_scale(spectra, survey.mean, "endmembers" if job.parent else role)
     facts = {"valid": survey.n_valid, "tile": tiles.chunksize[:2], "notes": []}
     if job.parent is not None and init is not None:
-        return job.parent.transferred(options, init).parameters() | facts
+        parent, labelled = job.parent
+
+        def move(values: np.ndarray) -> np.ndarray:
+            flat = values.reshape(len(values), -1)
+            if not flat.size:
+                return np.empty((len(keep), *values.shape[1:]))
+            like = xr.DataArray(flat, labelled[:, 0].drop_vars("endmember").coords, labelled.dims)
+            return on_bands(like, job.cube, "modes", [])[keep].reshape(-1, *values.shape[1:])
+
+        moved = parent.transferred(options, init, move)
+        return moved.parameters() | facts | {"initial_endmembers": init}
     with one_blas_thread():
         start = choose_start(tiles, survey, options, init, reference)
-        model = MODELS["isotropic"].fit(start, options)
-    return model.parameters() | facts | {"notes": start.notes}
+        start = replace(start, members=job.spectra.on("members", keep), classes=job.spectra.classes)
+        model = MODELS[options.variability].fit(start, options)
+    facts |= {"notes": start.notes, "initial_endmembers": start.endmembers}
+    return model.parameters() | facts
 
 
 def _announce(job: Job, scene: Scene, model: Model, start: dict, progress: Progress) -> None:
@@ -144,11 +165,16 @@ def _announce(job: Job, scene: Scene, model: Model, start: dict, progress: Progr
     given = job.spectra.on("init", scene.screening.keep)
     if given is not None and (given < 0).any():
         progress.note("Negative values of the given spectra were set to 0, since M ≥ 0.")
+    chosen = [f"{name} = {getattr(model.options, name):.3g}" for name in _weights(model)[:3]]
     progress.say(
         f"Unmixing {rows:,} x {columns:,} pixels and {bands} bands into "
-        f"{model.endmembers.shape[1]} endmembers, with alpha = {model.alpha:.3g}, "
-        f"beta = {model.options.beta:.3g} and gamma = {model.options.gamma:.3g}."
+        f"{model.endmembers.shape[1]} endmembers, with {', '.join(chosen)}."
     )
+
+
+def _weights(model: Model) -> list[str]:
+    """Those that the model has."""
+    return [name for name in WEIGHTS if name in model.parameters()]
 
 
 def _record(
@@ -159,12 +185,13 @@ def _record(
     converged: bool,
     progress: Progress,
 ) -> Record:
-    asked, source, kept = asdict(job.options), origin(job.cube), json_safe(model.parameters())
+    asked, source, kept = asdict(job.options), origin(job.cube), model.parameters()
     settings = {
         **asdict(model.options),
+        **{name: None for name in WEIGHTS if name not in kept},
         "n_endmembers": model.endmembers.shape[1],
         "tile": list(scene.cube.data.chunksize[:2]),
-        "automatic": [name for name in WEIGHTS if asked[name] == "auto"],
+        "automatic": [name for name in _weights(model) if asked[name] == "auto"],
     }
     return Record(
         settings=settings,
@@ -172,8 +199,9 @@ def _record(
         source_options=source.options,
         inputs=list(inputs),
         dropped_bands=scene.dropped,
-        unit=kept["unit"],
-        brightness=kept["brightness"],
+        unit=kept.get("unit", 1.0),
+        brightness=json_safe(kept.get("brightness")),
+        parameters={k: v for k, v in kept.items() if isinstance(v, float) and k not in WEIGHTS},
         converged=converged,
         notes=tuple(progress.notes),
         warnings=tuple(progress.warnings),

@@ -1,14 +1,14 @@
 """What a result remembers of its run besides arrays. All of it can be written as JSON."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..models import MODELS
 from ..models.base import Model
-from ..options import Options
+from ..options import WEIGHTS, Options
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,7 @@ class Record:
 
     ``inputs`` are the files and stores that the run read.
     ``unit`` is the ADMM solver's scale; ``brightness`` holds the parameters of each pixel's scale.
+    ``parameters`` are the model's other numbers.
     """
 
     settings: dict[str, Any]
@@ -26,15 +27,19 @@ class Record:
     dropped_bands: dict[str, list]
     unit: float
     brightness: list[float] | None
+    parameters: dict[str, float] = field(default_factory=dict)
     converged: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
-    def model(self, endmembers: np.ndarray, iterations: int) -> Model:
-        """The model at the end of the run."""
-        kept = {"endmembers": endmembers, "unit": self.unit, "brightness": self.brightness}
-        return MODELS["isotropic"].restored(self.options(), kept).at(iterations, endmembers)
+    def model(self, arrays: Mapping[str, np.ndarray]) -> Model:
+        """The model at the end of the run, from the result's small arrays."""
+        kept = {**arrays, **self.parameters, "unit": self.unit, "brightness": self.brightness}
+        options = self.options()
+        model = MODELS[options.variability].restored(options, kept)
+        return model.at(len(arrays["objective"]) - 1, arrays["endmembers"])
 
     def options(self, **changes: Any) -> Options:
         """The options that repeat the run, with ``changes``."""
-        return Options.among(self.settings | changes)
+        absent = {name: "auto" for name in WEIGHTS if self.settings[name] is None}
+        return Options.among(self.settings | absent | changes)

@@ -28,7 +28,8 @@ MOST_ESTIMATED = 30
 class Start:
     """What a model is fitted from, in working units. Spectra are (L, K).
 
-    The reference is ``trusted`` if it is the automatic start.
+    The reference is ``trusted`` if it is the automatic start. ``members`` (L, P) are the spectra
+    of a class library, and ``classes`` (P,) their endmembers.
     """
 
     endmembers: np.ndarray
@@ -38,6 +39,8 @@ class Start:
     evidence: weights.Evidence
     moments: Moments
     notes: list[str]
+    members: np.ndarray | None = None
+    classes: np.ndarray | None = None
 
 
 @dataclass

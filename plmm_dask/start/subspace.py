@@ -3,6 +3,9 @@
 import numpy as np
 import scipy.linalg
 
+DENSE_BANDS = 512
+"""Up to this many bands, an L x L matrix is cheap."""
+
 
 def principal_axes(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The largest eigenvalues of a symmetric matrix, falling, and their vectors (L, count).
@@ -13,6 +16,20 @@ def principal_axes(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarr
     values, vectors = scipy.linalg.eigh(matrix, subset_by_index=(size - count, size - 1))
     side = np.sqrt(np.arange(2, size + 2)) @ vectors
     return np.maximum(values[::-1], 0), (vectors * np.where(side < 0, -1, 1))[:, ::-1].copy()
+
+
+def leading_axes(rows: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """`principal_axes` of rowsᵀ rows, up to ``count``, at a cost linear in the bands of (n, L)."""
+    n, L = rows.shape
+    count = min(count, n, L)
+    if max(DENSE_BANDS, 2 * count) >= L:
+        return principal_axes(rows.T @ rows, count)
+    basis = np.random.default_rng(0).standard_normal((L, min(L, n, count + 20)))
+    for _ in range(4):  # subspace iteration
+        basis = np.linalg.qr(rows.T @ (rows @ basis))[0]
+    inside = rows @ basis
+    powers, turned = principal_axes(inside.T @ inside, count)
+    return powers, basis @ turned
 
 
 def noise_variance(covariance: np.ndarray, n_pixels: int) -> float:

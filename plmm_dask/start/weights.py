@@ -27,6 +27,8 @@ UNCONSTRAINED_SHARE = 0.6
 """The constraints on A remove part of its error, which leaves about this much to smoothing."""
 FIRM_HOLD, LIGHT_HOLD = 20.0, 0.25
 """The reference's weight over that which the pixels give an endmember, if it is trusted or not."""
+NEIGHBOURS = 2.0
+"""A pixel's four neighbours have errors too, and lend it the precision of this many exact ones."""
 _FITTED_PIXELS = 4096
 
 
@@ -95,20 +97,16 @@ class Evidence:
         axes, extents, _ = np.linalg.svd(_centred(self.endmembers), full_matrices=False)
         real = extents**2 > max(self.floor, 1e-10 * extents[0] ** 2)
         axes, squares = axes[:, real], extents[real] ** 2
-        lags = [self.patches.pairs(lag) for lag in (1, 2, 3)]
-        if min(pairs.shape[1] for pairs in lags) < 30:
-            return Texture(squares[:0], squares[:0], squares[:0])
         covariance = self.moments.covariance
         projected = axes @ (axes.T @ covariance)
         beside = covariance - projected - projected.T + projected @ axes @ axes.T
         probes = np.column_stack([axes, principal_axes(beside, 1)[1]])
         spectra = self.patches.spectra
         rows = np.ascontiguousarray((spectra @ probes.astype(spectra.dtype)).T, np.float64)
-        one, two, three = (
-            np.array([np.mean((row[first] - row[second]) ** 2) / 2 for row in rows])
-            for first, second in lags
-        )
-        nugget = np.clip(3 * one - 3 * two + three, np.minimum(self.noise, one), one)
+        if (found := variogram(self.patches, rows)) is None:
+            return Texture(squares[:0], squares[:0], squares[:0])
+        one, nugget = found
+        nugget = np.clip(nugget, np.minimum(self.noise, one), one)
         alike = 1 - one[:-1].sum() / (rows[:-1].var(axis=1).sum() + self.floor)
         hidden = HIDDEN_VARIABILITY * np.clip(2 * alike - 0.6, 0, 1) ** 2
         most = self.noise + hidden * max(nugget[-1] - self.noise, 0)
@@ -119,6 +117,21 @@ class Evidence:
     def stiffness(self, gamma: float) -> float:
         """The share of a residual's cost that remains in J once dM has taken up what it can."""
         return float(np.mean(gamma / (gamma + self.fit.concentration)))
+
+
+def variogram(patches: Pixels, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """For each row of values at the patches: half the squared step to a neighbour, and the nugget.
+
+    That is the same at a distance of 0, by a parabola. None if the neighbours are too few.
+    """
+    lags = [patches.pairs(lag) for lag in (1, 2, 3)]
+    if min(pairs.shape[1] for pairs in lags) < 30:
+        return None
+    one, two, three = (
+        np.array([np.mean((row[first] - row[second]) ** 2) / 2 for row in rows])
+        for first, second in lags
+    )
+    return one, 3 * one - 3 * two + three
 
 
 def auto_gamma(evidence: Evidence) -> float:
@@ -132,8 +145,13 @@ def auto_gamma(evidence: Evidence) -> float:
 
 
 def auto_alpha(evidence: Evidence, gamma: float) -> float:
-    """The smoothing with the least expected error in A, if A were a Gaussian Markov field."""
-    squares, errors, steps = evidence.texture
+    """The best smoothing, against a misfit of which dM takes up a part."""
+    return evidence.stiffness(gamma) * best_smoothing(evidence.texture)
+
+
+def best_smoothing(texture: Texture) -> float:
+    """The α with the least expected error in A, if A were a Gaussian Markov field."""
+    squares, errors, steps = texture
     if not errors.any():
         return 0.0
     waves = 2 - 2 * np.cos(np.pi * (np.arange(12) + 0.5) / 12)
@@ -141,7 +159,7 @@ def auto_alpha(evidence: Evidence, gamma: float) -> float:
     trials = np.geomspace(1e-6 * squares.min(), 2 * squares.max(), 200)
     passed = squares / (squares + 2 * trials[:, None, None] * laplacian)
     risks = ((1 - passed) ** 2 * 4 * steps / laplacian + passed**2 * errors).sum(axis=(1, 2))
-    return UNCONSTRAINED_SHARE * evidence.stiffness(gamma) * _lowest(trials, risks)
+    return UNCONSTRAINED_SHARE * _lowest(trials, risks)
 
 
 def _lowest(trials: np.ndarray, risks: np.ndarray) -> float:

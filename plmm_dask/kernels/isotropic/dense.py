@@ -89,12 +89,12 @@ def rebuild(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Repeat the dM step for spectra ``Y`` (n, L) with abundances ``A`` (n, K).
 
-    Returns the root mean squares over the bands (n, K + 1) of each column of dM and of the misfit;
-    the misfit y − (M + dM) a (n, L); and dM (n, L, K). The last two are empty unless asked for.
-    Pixels whose abundances are NaN give NaN.
+    Returns the root mean squares over the bands (n, K + 2) of each column of dM, of the misfit and
+    of y − M a; the misfit y − (M + dM) a (n, L); and dM (n, L, K). The last two are empty unless
+    asked for. Pixels whose abundances are NaN give NaN.
     """
     (n, L), K = Y.shape, A.shape[1]
-    shapes = (n, K + 1), (n * misfit, L), (n * full, L, K)
+    shapes = (n, K + 2), (n * misfit, L), (n * full, L, K)
     sizes, misfits, dM = (np.full(shape, np.nan, Y.dtype) for shape in shapes)
     _rebuild(frozen(Y), frozen(A, Y.dtype), _allocate(model, Y.dtype), sizes, misfits, dM)
     return sizes, misfits, dM
@@ -114,7 +114,9 @@ def _rebuild(
     for n in range(Y.shape[0]):
         if np.isnan(A[n, 0]):
             continue
-        _perturb(_load(Y[n], A[n], pixel), pixel)
+        gamma = _load(Y[n], A[n], pixel)
+        sizes[n, K + 1] = np.sqrt(dot(r, r) / L)
+        _perturb(gamma, pixel)
         for k in range(K):
             sizes[n, k] = np.sqrt(dot(dM[k], dM[k]) / L)
         sizes[n, K] = np.sqrt(dot(r, r) / L)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import quadratic
 from ..compile import aligned, frozen, inner, kernel
-from ..grid import Visits
+from ..grid import Visits, add_smoothness, store
 from ..simd import BYTES, LANES, at, gather, load, put
 from ..sums import Sums
 from . import bands, bounded, lanes
@@ -134,7 +134,7 @@ def _allocate(endmembers: np.ndarray, L: int, dtype: np.dtype) -> tuple[_Batch, 
         products=aligned(2, K, K, LANES),
         lowest=aligned(L, K, LANES),
         moment=np.zeros((L, K)),
-        scratch=aligned(K, LANES),
+        scratch=aligned(K + 1, LANES),
         work=quadratic.workspace(K),
     )
     return batch, group
@@ -251,11 +251,11 @@ def _visit(
         if hits:
             bounded.correct_gram(group.rows, hits, G)
         if alpha > 0:
-            lanes.add_smoothness(A, batch.cells[p:], stride, alpha, pixel, scratch, G, b)
+            add_smoothness(A, batch.cells[p:], stride, alpha, scratch, G, b)
         for k in range(0, K * LANES, LANES):
             put(x, k, load(a, k))
         quadratic.solve(G, b, x, group.work, step)
-        lanes.store(x, A, batch.cells[p:], used)
+        store(x, A, batch.cells[p:], used)
         if collect:
             lanes.collect(a, x, p, pixel, group.products, scratch, batch.weights)
             bounded.correct_moment(group.rows, bounded_bands, hits, x, group.corrections)

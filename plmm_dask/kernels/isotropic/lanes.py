@@ -7,14 +7,13 @@ vector of each quantity named below. ``p`` is the position of the first pixel in
 import numpy as np
 
 from ..compile import inner
-from ..grid import neighbours
-from ..simd import LANES, at, fill, if_less, load, put
+from ..simd import LANES, at, fill, load, put
 from .bands import BATCH
 
-GAMMA, SHRINK, SQUARES, MISFIT, ENERGY, DEGREE = range(0, 6 * LANES, LANES)
-"""Offsets of γ, 1 / (γ + ‖a‖²), ‖r‖², ‖y − (M + dM) a‖², ‖dM‖² and the number of neighbours."""
+GAMMA, SHRINK, SQUARES, MISFIT, ENERGY = range(0, 5 * LANES, LANES)
+"""Offsets of γ, 1 / (γ + ‖a‖²), ‖r‖², ‖y − (M + dM) a‖² and ‖dM‖²."""
 
-QUANTITIES = 6
+QUANTITIES = 5
 
 
 @inner
@@ -68,47 +67,6 @@ def build_problem(
         for j in range(i + 1):
             entry = fill(a, at(MM, i * K + j)) + own * load(a, j * LANES)
             put(G, (i * K + j) * LANES, entry + share * load(half, j * LANES))
-
-
-@inner
-def add_smoothness(
-    A: np.ndarray,
-    cells: np.ndarray,
-    stride: int,
-    alpha: float,
-    pixel: np.ndarray,
-    around: np.ndarray,
-    G: np.ndarray,
-    b: np.ndarray,
-) -> None:
-    """Add α Σ ‖x − neighbour‖² to the problem. ``around`` is scratch."""
-    K = b.shape[0]
-    for lane in range(LANES):
-        degree = neighbours(A, at(cells, lane), stride, around[0, lane:], LANES)
-        put(pixel, DEGREE + lane, degree)
-    weight = fill(b, 2 * alpha)
-    for k in range(0, K * LANES, LANES):
-        put(G, k * (K + 1), load(G, k * (K + 1)) + weight * load(pixel, DEGREE))
-        put(b, k, load(b, k) + weight * load(around, k))
-
-
-@inner
-def store(x: np.ndarray, A: np.ndarray, cells: np.ndarray, live: int) -> None:
-    """Write the first ``live`` lanes of ``x`` to ``A``, and clear the others."""
-    K = x.shape[0]
-    whole = fill(x, 0.0)
-    for k in range(0, K * LANES, LANES):
-        whole += load(x, k)
-    whole = if_less(fill(x, 0.0), whole, fill(x, 1.0) / whole, whole)
-    for k in range(0, K * LANES, LANES):
-        put(x, k, load(x, k) * whole)
-    for lane in range(live):
-        cell = at(cells, lane) * K
-        for k in range(K):
-            put(A, cell + k, at(x, k * LANES + lane))
-    for lane in range(live, LANES):
-        for k in range(K):
-            put(x, k * LANES + lane, 0.0)
 
 
 @inner

@@ -1,0 +1,108 @@
+"""Inverses of eight symmetric matrices at once, and the uncertainty of abundances from them.
+
+A matrix is (n, n, LANES), of which the lower triangle counts.
+"""
+
+import numpy as np
+
+from .compile import aligned, frozen, inner, kernel
+from .simd import LANES, fill, load, maximum, put, root
+
+PRIOR = 12.0
+"""The precision of a number that could be anything from 0 to 1."""
+
+
+@inner
+def pivot(H: np.ndarray, first: int, last: int, column: np.ndarray) -> None:
+    """Goodnight's sweep operator on the indices from ``first`` up to ``last``.
+
+    It turns [[A, Bᵀ], [B, C]] into [[−A⁻¹, ·], [B A⁻¹, C − B A⁻¹ Bᵀ]]. ``column`` is scratch.
+    """
+    n = H.shape[0]
+    zero, one = fill(H, 0.0), fill(H, 1.0)
+    for k in range(first, last):
+        for i in range(n):
+            put(column, i * LANES, load(H, (max(i, k) * n + min(i, k)) * LANES))
+        inverse = one / maximum(load(column, k * LANES), fill(H, 1e-100))
+        for i in range(n):
+            factor, row = load(column, i * LANES) * inverse, i * n * LANES
+            for j in range(0, (i + 1) * LANES, LANES):
+                put(H, row + j, load(H, row + j) - factor * load(column, j))
+        for i in range(n):
+            put(H, (max(i, k) * n + min(i, k)) * LANES, load(column, i * LANES) * inverse)
+        put(H, k * (n + 1) * LANES, zero - inverse)
+
+
+@inner
+def deviations(
+    G: np.ndarray, slope: np.ndarray, a: np.ndarray, H: np.ndarray, column: np.ndarray
+) -> None:
+    """Replace ``slope`` (K, LANES), the cost's gradient at ``a``, by the deviations of ``a``.
+
+    They come from the inverse of the curvature ``G`` on the plane Σa = 1. An abundance that a
+    slope λ holds at zero falls off as exp(−λa), with the mean square 2 / λ², so it gains that
+    precision. ``H`` (K + 1, K + 1, LANES) and ``column`` are scratch.
+    """
+    K = a.shape[0]
+    zero, one = fill(a, 0.0), fill(a, 1.0)
+    level = largest = zero
+    for k in range(0, K * LANES, LANES):
+        level += load(a, k) * load(slope, k)
+        largest = maximum(largest, load(G, k * (K + 1)))
+    for i in range(K):
+        for j in range(i):
+            put(H, (i * (K + 1) + j) * LANES, load(G, (i * K + j) * LANES))
+        push = maximum(load(slope, i * LANES) - level, zero)
+        away = push * load(a, i * LANES)
+        held = push * push / (fill(a, 2.0) + fill(a, 100.0) * away * away)
+        own = load(G, i * (K + 1) * LANES) + largest * fill(a, 1e-12) + fill(a, PRIOR)
+        put(H, i * (K + 2) * LANES, own + held)
+        put(H, (K * (K + 1) + i) * LANES, one)
+    put(H, K * (K + 2) * LANES, zero)
+    pivot(H, 0, K, column)
+    for i in range(K):
+        along = load(H, (K * (K + 1) + i) * LANES)
+        variance = along * along / load(H, K * (K + 2) * LANES) - load(H, i * (K + 2) * LANES)
+        put(slope, i * LANES, root(maximum(variance, zero)))
+
+
+def in_lanes(values: np.ndarray) -> np.ndarray:
+    """(n, m) as float64 (groups, m, LANES), filled up with the last row."""
+    rows = np.minimum(np.arange(-(-len(values) // LANES) * LANES), len(values) - 1)
+    grouped = aligned(len(rows) // LANES, values.shape[1], LANES)
+    grouped[:] = values[rows].reshape(len(grouped), LANES, values.shape[1]).transpose(0, 2, 1)
+    return grouped
+
+
+def in_rows(grouped: np.ndarray, count: int) -> np.ndarray:
+    """The reverse of `in_lanes`."""
+    return grouped.transpose(0, 2, 1).reshape(-1, grouped.shape[1])[:count]
+
+
+def linear_deviations(
+    G: np.ndarray, slopes: np.ndarray, A: np.ndarray, variances: np.ndarray
+) -> np.ndarray:
+    """`deviations` (n, K) where all pixels share ``G``, and each has its own variance of noise."""
+    K = len(G)
+    found, weights = in_lanes(slopes / variances[:, None]), in_lanes(1 / variances[:, None])
+    scratch = aligned(K, K, LANES), aligned(K + 1, K + 1, LANES), aligned(K + 1, LANES)
+    _linear_deviations(frozen(G, np.float64), weights, found, in_lanes(A), *scratch)
+    return in_rows(found, len(A))
+
+
+@kernel
+def _linear_deviations(
+    shared: np.ndarray,
+    weights: np.ndarray,
+    slopes: np.ndarray,
+    A: np.ndarray,
+    G: np.ndarray,
+    H: np.ndarray,
+    column: np.ndarray,
+) -> None:
+    K = G.shape[0]
+    for group in range(A.shape[0]):
+        for i in range(K):
+            for j in range(i + 1):
+                put(G, (i * K + j) * LANES, fill(G, shared[i, j]) * load(weights, group * LANES))
+        deviations(G, slopes[group], A[group], H, column)

@@ -1,0 +1,1 @@
+"""Variability with a covariance for each material, learned from the scene and any library."""

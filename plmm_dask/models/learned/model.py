@@ -1,0 +1,189 @@
+"""The learned model, as a run and its result use it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import dask.array as da
+import numpy as np
+
+from ...kernels.compile import aligned, frozen
+from ...kernels.inverse import in_lanes, in_rows
+from ...kernels.learned import pixels, spectra
+from ...kernels.simd import LANES
+from ...options import Options
+from ...start.choose import Start
+from ...start.sampling import Pixels
+from ...start.subspace import leading_axes
+from ...start.weights import FIRM_HOLD, LIGHT_HOLD, NEIGHBOURS
+from ...tiles.mapping import like_tiles
+from ...tiles.reduce import one_blas_thread
+from ..base import Move
+from .candidates import Candidates
+from .covariance import Covariance, Whitened
+from .learning import Learner
+from .smoothing import Quadratics, auto_alpha
+
+LEARNED_PIXELS = 2000
+SHOWN_SHAPES = 3
+"""The modes of shape that a result shows for each material, after its brightness."""
+_BLOCK_VALUES = 2**17
+"""Spectra are taken to float64 in blocks that stay in the cache."""
+
+
+@dataclass(frozen=True)
+class Learned:
+    """See `base.Model`. ``modes`` (L, K, 4) describe the sample's dM, and decide nothing."""
+
+    options: Options
+    endmembers: np.ndarray
+    covariance: Covariance
+    modes: np.ndarray
+
+    @classmethod
+    def fit(cls, start: Start, options: Options) -> Self:
+        sample, patches = start.evidence.sample, start.evidence.patches
+        Y = sample.spectra[:: -(-len(sample) // LEARNED_PIXELS)].astype(np.float64)
+        hold = np.inf if options.fix_endmembers else FIRM_HOLD if start.trusted else LIGHT_HOLD
+        candidates = Candidates.of(start.endmembers, start.members, start.classes)
+        learner = Learner(Y, start.endmembers, candidates, hold)
+        covariance, caution = learner.learn()
+        M = learner.M.astype(sample.spectra.dtype)  # as it will be stored, so M + dM ≥ 0 is exact
+        model = cls(replace(options, alpha=0.0), M, covariance, covariance.own[..., :0])
+        model = replace(model, modes=model._leading_modes(Y, learner.weights))
+        if options.alpha == "auto":
+            reduced = Pixels(model._reduced(patches.spectra), patches.positions)
+            options = replace(options, alpha=auto_alpha(reduced, M.shape[1], caution))
+        return replace(model, options=options)
+
+    @classmethod
+    def restored(cls, options: Options, parameters: Mapping[str, Any]) -> Self:
+        names = "own_modes", "common_modes", "noise_variance"
+        own, common, noise = (np.asarray(parameters[name], np.float64) for name in names)
+        covariance = Covariance(own, common, noise, parameters["spread"], parameters["typical"])
+        options = replace(options, alpha=parameters.get("alpha", options.alpha))
+        M, modes = (np.asarray(parameters[name]) for name in ("endmembers", "modes"))
+        return cls(options, M, covariance, modes)
+
+    def parameters(self) -> dict[str, Any]:
+        found = self.covariance
+        return {
+            "endmembers": self.endmembers,
+            "modes": self.modes,
+            "own_modes": found.own,
+            "common_modes": found.common,
+            "noise_variance": found.noise,
+            "spread": found.spread,
+            "typical": found.typical,
+            "alpha": self.options.alpha,
+        }
+
+    def transferred(self, options: Options, endmembers: np.ndarray, move: Move) -> Self:
+        found = self.covariance
+        moved = replace(
+            found, own=move(found.own), common=move(found.common), noise=move(found.noise)
+        )
+        return type(self)(options, endmembers, moved, move(self.modes))
+
+    def at(self, iteration: int, endmembers: np.ndarray) -> Self:
+        return replace(self, endmembers=endmembers)
+
+    def problem(self) -> Quadratics:
+        return Quadratics(self.endmembers, float(self.options.alpha))
+
+    def working(self, tiles: da.Array) -> da.Array:
+        return like_tiles("quadratics", self._reduced, tiles, self._depth, tiles)
+
+    @property
+    def maps(self) -> dict[str, tuple[int, ...]]:
+        each = self.endmembers.shape[1:]
+        sizes = {"variability_energy": each, "rmse": (), "linear_rmse": ()}
+        return sizes | {"uncertainty": each, "mode_scores": self.modes.shape[1:]}
+
+    def rebuild(self, Y: np.ndarray, A: np.ndarray, also: str | None) -> dict[str, np.ndarray]:
+        (L, K), own = self.endmembers.shape, self.covariance.own
+        shapes = self.maps | {"reconstruction": (L,), "variability": (L, K)}
+        names = [*self.maps, *([also] if also else [])]
+        found = {name: np.full((len(Y), *shapes[name]), np.nan, Y.dtype) for name in names}
+        M, rank = self.endmembers.astype(np.float64), own.shape[2]
+        modes = frozen(np.dstack([M, own]).transpose(1, 2, 0))
+        with one_blas_thread():
+            whitened = Whitened(M, self.covariance)
+            system, smoothing = whitened.system(), 2 * NEIGHBOURS * float(self.options.alpha)
+            readers = np.linalg.pinv(self.modes.transpose(1, 0, 2), 1e-6)  # (K, shown, L)
+            own_readers = modes @ readers.transpose(0, 2, 1)
+            for rows, y in _blocks(Y, A):
+                a, n = A[rows].astype(np.float64), len(rows)
+                out = aligned(-(-n // LANES), K * rank + 1 + K, LANES)
+                pixels.explain(system, whitened.pixels(y), in_lanes(a), smoothing, out)
+                z, light, deviations = np.split(in_rows(out, n), [K * rank, K * rank + 1], axis=1)
+                common = whitened.common_part(y, np.hstack([z, light * a]))
+                scores = np.empty((n, K, rank + 1))
+                scores[..., 0] = light - 1
+                scores[..., 1:] = z.reshape(n, K, rank) / np.where(a > 0, a, np.inf)[..., None]
+                sizes, fitted = np.empty((n, K + 2)), np.empty((n, L))
+                dM = np.empty((n * (also == "variability"), L, K))
+                spectra.perturb(frozen(y), a, modes, scores, common, sizes, fitted, dM)
+                shown = (common @ readers.reshape(-1, L).T).reshape(n, K, -1)
+                shown *= (a / np.vecdot(a, a)[:, None])[..., None]
+                shown += (scores.transpose(1, 0, 2) @ own_readers).transpose(1, 0, 2)
+                block = {
+                    "variability_energy": sizes[:, :K],
+                    "rmse": sizes[:, K],
+                    "linear_rmse": sizes[:, K + 1],
+                    "uncertainty": deviations,
+                    "mode_scores": shown,
+                    "reconstruction": fitted,
+                    "variability": dM,
+                }
+                for name, values in found.items():
+                    values[rows] = block[name]
+        return found
+
+    @property
+    def _depth(self) -> int:
+        K = self.endmembers.shape[1]
+        return 2 * K + 1 + K * (K + 1) // 2
+
+    def _reduced(self, tile: np.ndarray) -> np.ndarray:
+        """Spectra (..., L) as quadratics in their abundances."""
+        Y = tile.reshape(-1, tile.shape[-1])
+        reduced = np.full((len(Y), self._depth), np.nan, Y.dtype)
+        with one_blas_thread():
+            whitened = Whitened(self.endmembers.astype(Y.dtype), self.covariance)
+            system = whitened.system()
+            for rows, y in _blocks(Y, Y):
+                out = aligned(-(-len(rows) // LANES), self._depth, LANES)
+                pixels.reduce(system, whitened.pixels(y), out)
+                reduced[rows] = in_rows(out, len(rows))
+        return reduced.reshape(*tile.shape[:-1], -1)
+
+    def _leading_modes(self, Y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Each material's brightness, then the principal changes of its shape where it is found.
+
+        Each is one deviation long, over the sample weighted by the squared abundance.
+        """
+        L, K = self.endmembers.shape
+        step = -(-len(Y) * L * K // 2**23)
+        Y, weights = Y[::step], weights[::step]
+        A = self._reduced(Y)[:, :K]
+        dM, modes = (
+            self.rebuild(Y, A, "variability")["variability"],
+            np.zeros((L, K, 1 + SHOWN_SHAPES)),
+        )
+        for k, m in enumerate(self.endmembers.T.astype(np.float64)):
+            emphasis = weights * A[:, k] ** 2
+            changes = dM[:, :, k] * np.sqrt(emphasis / (emphasis.sum() or 1))[:, None]
+            along = changes @ m / (m @ m or 1)
+            powers, axes = leading_axes(changes - np.outer(along, m), SHOWN_SHAPES)
+            modes[:, k, 0] = m * np.linalg.norm(along)
+            modes[:, k, 1 : 1 + len(powers)] = axes * np.sqrt(powers)
+        return modes
+
+
+def _blocks(Y: np.ndarray, marks: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The rows at which ``marks`` is not NaN, a few at a time, with their spectra in float64."""
+    valid = np.flatnonzero(~np.isnan(marks[:, 0]))
+    size = LANES * max(8, _BLOCK_VALUES // Y.shape[1] // LANES)
+    for first in range(0, len(valid), size):
+        yield valid[first : first + size], Y[valid[first : first + size]].astype(np.float64)
