@@ -74,7 +74,9 @@ def build_parser() -> argparse.ArgumentParser:
     )
     sub.add_argument("--format", nargs="+", help="any of geotiff, envi, csv and sli")
     sub.add_argument(
-        "--layers", nargs="+", help="any of abundances, variability_energy, rmse and brightness"
+        "--layers",
+        nargs="+",
+        help="the maps, such as abundances, uncertainty or rmse (default: all)",
     )
 
     summary, page = "write a page of pictures and settings", "the HTML file to write"

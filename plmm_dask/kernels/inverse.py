@@ -6,10 +6,12 @@ A matrix is (n, n, LANES), of which the lower triangle counts.
 import numpy as np
 
 from .compile import aligned, frozen, inner, kernel
-from .simd import LANES, fill, load, maximum, put, root
+from .simd import LANES, fill, load, maximum, minimum, put, root
 
 PRIOR = 12.0
 """The precision of a number that could be anything from 0 to 1."""
+FIRMEST = 3.0
+"""A bound adds at most this many times the data's precision: a large slope is a sign of misfit."""
 
 
 @inner
@@ -56,7 +58,7 @@ def deviations(
         away = push * load(a, i * LANES)
         held = push * push / (fill(a, 2.0) + fill(a, 100.0) * away * away)
         own = load(G, i * (K + 1) * LANES) + largest * fill(a, 1e-12) + fill(a, PRIOR)
-        put(H, i * (K + 2) * LANES, own + held)
+        put(H, i * (K + 2) * LANES, own + minimum(held, own * fill(a, FIRMEST)))
         put(H, (K * (K + 1) + i) * LANES, one)
     put(H, K * (K + 2) * LANES, zero)
     pivot(H, 0, K, column)

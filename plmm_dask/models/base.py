@@ -35,7 +35,7 @@ class Model(Protocol):
         """From `parameters`, or from those of them that a result keeps."""
 
     def parameters(self) -> dict[str, Any]:
-        """What `fit` found, as numbers and arrays. A result keeps those that `result.labels` names."""
+        """What `fit` found, as numbers and arrays; `result.labels` names those to store."""
 
     def transferred(self, options: Options, endmembers: np.ndarray, move: Move) -> Self:
         """The same model for another scene, on whose bands ``endmembers`` are."""

@@ -4,16 +4,29 @@ Every function returns the matplotlib figure, and draws into your own axes if yo
 scenes are reduced where their tiles are, so that only screen-sized data reaches the client.
 """
 
-from .curves import endmembers, objective, pixel
-from .maps import abundances, brightness, false_color, rmse, variability_energy
+from .curves import endmembers, modes, objective, pixel
+from .maps import (
+    abundances,
+    brightness,
+    false_color,
+    linear_rmse,
+    mode_scores,
+    rmse,
+    uncertainty,
+    variability_energy,
+)
 
 __all__ = [
     "abundances",
     "brightness",
     "endmembers",
     "false_color",
+    "linear_rmse",
+    "mode_scores",
+    "modes",
     "objective",
     "pixel",
     "rmse",
+    "uncertainty",
     "variability_energy",
 ]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import dask
 import dask.array as da
 import numpy as np
+import xarray as xr
 
 from ..errors import InputError
 from ..library.spectra_array import display_names
@@ -95,6 +96,42 @@ def endmembers(
     else:
         canvas.legend(panels[0], [lines[0], *keys.values()], ["endmember", *keys])
     return figure
+
+
+def modes(result: ResultData, *, axes: Any = None) -> Figure:
+    """How each material varies: one standard deviation along each of its modes.
+
+    Only a result of ``variability="learned"`` has modes. ``axes`` are one for each endmember.
+    """
+    found, spectra = learned(result.modes), result.endmembers
+    names, axis = display_names(spectra), BandAxis(spectra)
+    columns = canvas.columns_for(len(names), PANEL, 12.0)
+    size = (columns * PANEL[0] + 0.6, math.ceil(len(names) / columns) * PANEL[1] + 0.9)
+    figure, panels = canvas.panels(axes, len(names), columns, size, sharex=True)
+    for k, (ax, name) in enumerate(zip(panels, names, strict=True)):
+        ax.axhline(0, color="0.6", linewidth=0.6)
+        lines = [
+            axis.line(ax, mode, linewidth=1.2, **canvas.line_style(j))
+            for j, mode in enumerate(found.values[:, k].T)
+        ]
+        canvas.title(ax, name, 34)
+        _tidy(ax)
+    canvas.label_edges(panels, columns if axes is None else None, axis.label, "change of value")
+    for ax in panels:
+        ax.tick_params(labelleft=True)
+    labels = found["mode"].values.tolist()
+    if axes is None:
+        canvas.legend(figure, lines, labels, loc="outside upper center", ncols=len(labels))
+    else:
+        canvas.legend(panels[0], lines, labels)
+    return figure
+
+
+def learned(array: xr.DataArray | None) -> xr.DataArray:
+    """An array that only the learned model has."""
+    if array is None:
+        raise InputError('This result has no modes: that takes variability="learned".')
+    return array
 
 
 def pixel(result: ResultData, row: int, column: int, *, ax: Axes | None = None) -> Figure:

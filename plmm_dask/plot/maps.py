@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..io.cube import open_cube
 from ..library.spectra_array import along_bands, display_names
 from . import canvas
+from .curves import learned
 from .frame import Frame
 from .shrink import coarsen
 
@@ -58,6 +59,51 @@ def rmse(
     return _maps(result.rmse, "RMSE", ax, cmap, vmax)
 
 
+def linear_rmse(
+    result: ResultData, *, ax: Axes | None = None, cmap: Any = "cividis", vmax: float | None = None
+) -> Figure:
+    """The map of what the endmembers leave unexplained before any variability. See `rmse`."""
+    return _maps(result.linear_rmse, "RMSE without variability", ax, cmap, vmax)
+
+
+def uncertainty(
+    result: ResultData, *, axes: Any = None, cmap: Any = "magma", vmax: float | None = None
+) -> Figure:
+    """One map of each abundance's standard deviation. See `variability_energy`."""
+    return _maps(result.uncertainty, "standard deviation of the abundance", axes, cmap, vmax)
+
+
+def mode_scores(
+    result: ResultData,
+    mode: int | str | None = None,
+    *,
+    axes: Any = None,
+    cmap: Any = "RdBu_r",
+    least: float = 0.25,
+) -> Figure:
+    """Where each material varies along its `modes`, in standard deviations.
+
+    Parameters
+    ----------
+    mode : int or str, optional
+        A position or a label, such as ``"shape 1"``. By default brightness and the first shape.
+    axes : sequence of Axes, optional
+        One for each mode and endmember.
+    least : float
+        A pixel is left grey where it holds less of the material, and so says little about it.
+    """
+    scores = learned(result.mode_scores)
+    labels = scores["mode"].values.tolist()
+    if mode is not None and mode not in (*labels, *range(len(labels))):
+        raise InputError(f"mode must be one of {', '.join(map(repr, labels))}, or its position.")
+    shown = labels[:2] if mode is None else [mode if isinstance(mode, str) else labels[mode]]
+    names, present = display_names(scores), result.abundances >= least
+    panels = xr.concat([scores.sel(mode=m, drop=True).where(present) for m in shown], "endmember")
+    titles = [f"{name}: {label}" for label in shown for name in names]
+    panels = panels.assign_coords(endmember=titles)
+    return _maps(panels, "score, in standard deviations", axes, cmap, 3.0, -3.0, len(names))
+
+
 def brightness(
     result: ResultData, *, ax: Axes | None = None, cmap: Any = "cividis", vmax: float | None = None
 ) -> Figure:
@@ -67,7 +113,7 @@ def brightness(
     """
     if result.brightness is None:
         raise InputError('This result has no brightness map: that takes normalize="brightness".')
-    return _maps(result.brightness, "brightness", ax, cmap, vmax, from_zero=False)
+    return _maps(result.brightness, "brightness", ax, cmap, vmax, None)
 
 
 def false_color(
@@ -171,12 +217,15 @@ def _maps(
     axes: Any,
     cmap: Any,
     vmax: float | None,
-    from_zero: bool = True,
+    vmin: float | None = 0.0,
+    most_columns: int = 100,
 ) -> Figure:
+    """A ``vmin`` of None is the least value; below 0, the scale diverges and blanks are grey."""
     names = display_names(array) if "endmember" in array.dims else [""]
     frame, count = Frame.of(array), len(names)
     width, _ = size = _panel_size(frame, count)
     columns = canvas.columns_for(count, (max(width, 1.1), size[1]), PAGE_WIDTH)
+    columns = min(most_columns, columns) if most_columns > 6 else most_columns
     data = da.asarray(array.transpose("y", "x", ...).data)
     longest = int(PIXELS / count**0.3)
     images, cell = coarsen(data if data.ndim == 3 else data[:, :, None], longest)
@@ -186,8 +235,10 @@ def _maps(
     values = images[np.isfinite(images)]
     if vmax is None:
         vmax = float(np.percentile(values, 99.8) or values.max() or 1) if values.size else 1.0
-    low = 0 if from_zero or not values.size else float(values.min())
-    colors = canvas.matplotlib("cm").ScalarMappable(cmap=cmap).get_cmap().with_extremes(bad="none")
+    low = float(values.min(initial=vmax)) if vmin is None else vmin
+    diverging = vmin is not None and vmin < 0
+    colors = canvas.matplotlib("cm").ScalarMappable(cmap=cmap).get_cmap()
+    colors = colors.with_extremes(bad="0.75" if diverging else "none")
     norm = canvas.matplotlib("colors").Normalize(low if low < vmax else 0, vmax)
     for index, (ax, name) in enumerate(zip(panels, names, strict=True)):
         artist = frame.draw(ax, images[:, :, index], cell, cmap=colors, norm=norm)
@@ -199,7 +250,7 @@ def _maps(
     bar = panels[0].figure.colorbar(
         artist,
         ax=panels,
-        extend="max" if over else "neither",
+        extend="both" if diverging else "max" if over else "neither",
         shrink=min(1.0, 4 / tall),
         aspect=min(tall, 4) / 0.16,
         pad=0.15 / (columns * max(width, 1.1)),

@@ -8,6 +8,7 @@ import dask.array as da
 import xarray as xr
 
 from ..errors import InputError
+from ..library.spectra_array import display_names
 from ..models.base import Model
 from .contents import Contents
 from .fields import Fields
@@ -57,7 +58,7 @@ class ResultData:
 
     @property
     def uncertainty(self) -> xr.DataArray:
-        """The standard deviation of each abundance, (y, x, endmember), were M exact."""
+        """The standard deviation of each abundance, (y, x, endmember)."""
         return self._stored_or_rebuilt("uncertainty")
 
     @property
@@ -145,6 +146,16 @@ class ResultData:
         """The maps that are stored or, for a store of format 1, can be rebuilt."""
         arrays, names = self._contents.arrays, ("abundances", *self._model().maps)
         return [name for name in names if name in arrays or self.has_cube]
+
+    def _layer(self, name: str) -> xr.DataArray:
+        """A map with at most one axis besides y and x, as an image file holds it."""
+        array: xr.DataArray = getattr(self, name)
+        if "mode" not in array.dims:
+            return array
+        modes = array["mode"].values
+        parts = [array.sel(mode=mode, drop=True) for mode in modes]
+        titles = [f"{label}: {mode}" for mode in modes for label in display_names(array)]
+        return xr.concat(parts, "endmember").assign_coords(endmember=titles)
 
     def _small(self, name: str) -> xr.DataArray:
         array = self._contents.arrays[name]

@@ -105,7 +105,7 @@ def _reopened(record: Record, place: str, storage_options: StorageOptions) -> xr
     advice = "Pass it as open_result(..., cube=), or save with variability=True."
     if record.source is None:
         raise InputError(
-            f"The variability and the reconstruction are rebuilt from the cube, and {place} was "
+            f"What a result does not store is rebuilt from the cube, and {place} was "
             f"made from an array, not from a path. {advice}"
         )
     same_service = record.source.partition("://")[0] == place.partition("://")[0]

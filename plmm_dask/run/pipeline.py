@@ -8,8 +8,9 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from ..engine import residence
 from ..engine.checkpoint import Checkpoint, Point
-from ..engine.cluster import check_cluster
+from ..engine.cluster import check_cluster, resources
 from ..engine.loop import Descent, descend, has_converged
 from ..errors import InputError
 from ..io.attributes import json_safe
@@ -86,7 +87,10 @@ def run(job: Job, progress: Progress) -> Outcome:
 
     descent = Descent(model.problem(), options.max_iter, options.tol)
     if (working := model.working(tiles)) is not tiles:
-        tiles = scene.home.hold(working)
+        fits = (
+            working.nbytes <= residence.RESIDENT_SHARE * resources().memory
+        )  # even if the cube does not
+        tiles = replace(scene.home, resident=scene.home.resident or fits).hold(working)
     point = descend(tiles, descent, checkpoint, progress.iteration, progress.say)
 
     converged = has_converged(point.objective, options.tol)
@@ -213,7 +217,7 @@ def _conclude(
 ) -> None:
     iterations = len(objective) - 1
     if converged:
-        progress.say(f"Converged after {iterations} iterations, in {progress.seconds:.1f} s.")
+        progress.say(f"Converged at iteration {iterations}, in {progress.seconds:.1f} s.")
     elif options.tol == 0 or iterations == 0:
         progress.note(f"Stopped at max_iter={iterations}, as asked.")
     else:

@@ -102,6 +102,11 @@ def _body(result: ResultData) -> str:
         spectra = _picture(plot.endmembers(result, spread=False), "The spectra and their start.")
     if result.brightness is not None:
         scene += _picture(plot.brightness(result), "The scale by which each pixel was divided.")
+    at_hand, trust = result._maps_at_hand(), ""
+    if "uncertainty" in at_hand:
+        trust = _picture(plot.uncertainty(result), "The standard deviation of each abundance.")
+        caption = "What the endmembers leave unexplained before any variability."
+        fit = _picture(plot.linear_rmse(result), caption) + fit
     sections = {
         "Warnings": alerts and f'<div class="warnings">{summary.bullets(alerts)}</div>',
         "Scene": scene,
@@ -110,10 +115,9 @@ def _body(result: ResultData) -> str:
             "Each endmember's share of each pixel; masked pixels are blank.",
         )
         + shares,
+        "Uncertainty": trust,
         "Endmembers": spectra,
-        "Variability": _picture(
-            plot.variability_energy(result), "How far each endmember departs from its spectrum."
-        ),
+        "Variability": _variability(result),
         "Fit": _picture(plot.rmse(result), "Each pixel's residual, in the cube's units.") + fit,
         "Convergence": _picture(plot.objective(result), "The objective J; 0 is the start."),
         "Settings": summary.table(summary.settings(result)),
@@ -122,6 +126,21 @@ def _body(result: ResultData) -> str:
     }
     parts = [f"<h2>{heading}</h2>\n{part}" for heading, part in sections.items() if part]
     return "\n".join([summary.table(facts), *parts])
+
+
+def _variability(result: ResultData) -> str:
+    energy = plot.variability_energy(result)
+    if result.modes is None:
+        return _picture(
+            energy,
+            "Each pixel's residual, shared among the endmembers by their abundance. It shows where "
+            "the endmembers fit badly, not which of them varies.",
+        )
+    return (
+        _picture(plot.modes(result), "The ways in which each material varies in this scene.")
+        + _picture(plot.mode_scores(result), "Where it does. Grey pixels hold too little of it.")
+        + _picture(energy, "How far each endmember departs from its spectrum.")
+    )
 
 
 def _held(result: ResultData) -> tuple[ResultData, Callable[[], Figure]]:
@@ -136,7 +155,7 @@ def _held(result: ResultData) -> tuple[ResultData, Callable[[], Figure]]:
     positions = three_bands(result.cube, None, None)
     labels = result.cube["band"].values[positions]
     maps, shown = contents.maps(), result.cube.isel(band=np.unique(positions))
-    names = [name for name in ("variability_energy", "rmse", "brightness") if name in maps]
+    names = list(result._model().maps)
     colors, *held = dask.persist(shown.data, *(maps[name].data for name in names))
     maps = maps.assign({n: maps[n].variable.copy(data=d) for n, d in zip(names, held, strict=True)})
     draw = partial(plot.false_color, shown.copy(data=colors), bands=list(labels))

@@ -17,7 +17,15 @@ from ..result.data import ResultData
 
 Rows = list[tuple[str, str]]
 
-_HEADLINE_SETTINGS = ("alpha", "beta", "gamma", "endmember_penalty", "normalize", "solver")
+_HEADLINE_SETTINGS = (
+    "variability",
+    "alpha",
+    "beta",
+    "gamma",
+    "endmember_penalty",
+    "normalize",
+    "solver",
+)
 _CELL = "text-align:left;vertical-align:top;padding:2px 14px 2px 0;overflow-wrap:anywhere"
 _SKETCH = 120, 36
 
@@ -68,6 +76,7 @@ def facts(result: ResultData) -> Rows:
     values = np.asarray(result.objective)
     names = names_of(spectra)
     chosen = [(key, result.settings.get(key)) for key in _HEADLINE_SETTINGS]
+    chosen = chosen if result.modes is None else chosen[:2]
     rows = [
         ("source", result.source or "an array"),
         ("scene", scene),

@@ -146,7 +146,7 @@ def auto_gamma(evidence: Evidence) -> float:
 
 def auto_alpha(evidence: Evidence, gamma: float) -> float:
     """The best smoothing, against a misfit of which dM takes up a part."""
-    return evidence.stiffness(gamma) * best_smoothing(evidence.texture)
+    return UNCONSTRAINED_SHARE * evidence.stiffness(gamma) * best_smoothing(evidence.texture)
 
 
 def best_smoothing(texture: Texture) -> float:
@@ -159,7 +159,7 @@ def best_smoothing(texture: Texture) -> float:
     trials = np.geomspace(1e-6 * squares.min(), 2 * squares.max(), 200)
     passed = squares / (squares + 2 * trials[:, None, None] * laplacian)
     risks = ((1 - passed) ** 2 * 4 * steps / laplacian + passed**2 * errors).sum(axis=(1, 2))
-    return UNCONSTRAINED_SHARE * _lowest(trials, risks)
+    return _lowest(trials, risks)
 
 
 def _lowest(trials: np.ndarray, risks: np.ndarray) -> float:

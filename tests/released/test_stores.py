@@ -38,6 +38,28 @@ def test_the_result_opens(released):
     assert result.transform(np.load(released / "cube.npy")).abundances.shape == (8, 7, 3)
 
 
+def test_maps_that_format_1_lacks_are_rebuilt_from_the_cube(released):
+    cube = np.load(released / "cube.npy")
+    result = plmm.open_result(released / "result.zarr", cube=cube)
+    fit = result.brightness * (result.abundances @ result.endmembers)
+    expected = np.sqrt(((result.cube - fit) ** 2).mean("band"))
+    np.testing.assert_allclose(result.linear_rmse, expected, atol=1e-9)
+    result.save(released / "again.zarr")
+    again = plmm.open_result(released / "again.zarr")
+    np.testing.assert_array_equal(again.uncertainty, result.uncertainty)
+    assert float(again.uncertainty.min()) > 0
+
+
+def test_format_1_without_its_cube_is_still_saved_exported_and_reported(released):
+    result = plmm.open_result(released / "result.zarr")
+    result.save(released / "again.zarr")
+    np.testing.assert_array_equal(plmm.open_result(released / "again.zarr").rmse, result.rmse)
+    assert "abundances.tif" in [path.name for path in result.export(released / "maps")]
+    assert "Abundances" in result.report(released / "page.html").read_text("utf-8")
+    with pytest.raises(plmm.PLMMError, match="cube="):
+        result.uncertainty.compute()
+
+
 def test_the_checkpoint_resumes(released):
     seen = []
     options = {**OPTIONS, "progress": lambda iteration, *_: seen.append(iteration)}

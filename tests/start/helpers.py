@@ -13,6 +13,7 @@ from plmm_dask.start.choose import choose_start
 from plmm_dask.start.survey import take_survey
 
 DEFAULTS = {field.name: unmix.__kwdefaults__.get(field.name) for field in fields(Options)}
+DEFAULTS |= {"variability": "isotropic", "fix_endmembers": False}
 
 
 def tiled(cube, tile=(-1, -1)):

@@ -27,18 +27,24 @@ from .smoothing import Quadratics, auto_alpha
 LEARNED_PIXELS = 2000
 SHOWN_SHAPES = 3
 """The modes of shape that a result shows for each material, after its brightness."""
+BLIND_WIDENING = 1.35
+"""Endmembers found in the scene are off by nearly as much as one pixel, which adds to its error."""
 _BLOCK_VALUES = 2**17
 """Spectra are taken to float64 in blocks that stay in the cache."""
 
 
 @dataclass(frozen=True)
 class Learned:
-    """See `base.Model`. ``modes`` (L, K, 4) describe the sample's dM, and decide nothing."""
+    """See `base.Model`. ``modes`` (L, K, 4) describe the sample's dM, and decide nothing.
+
+    ``widening`` multiplies the uncertainty.
+    """
 
     options: Options
     endmembers: np.ndarray
     covariance: Covariance
     modes: np.ndarray
+    widening: float
 
     @classmethod
     def fit(cls, start: Start, options: Options) -> Self:
@@ -49,7 +55,8 @@ class Learned:
         learner = Learner(Y, start.endmembers, candidates, hold)
         covariance, caution = learner.learn()
         M = learner.M.astype(sample.spectra.dtype)  # as it will be stored, so M + dM ≥ 0 is exact
-        model = cls(replace(options, alpha=0.0), M, covariance, covariance.own[..., :0])
+        widening = 1.0 if options.init == "spectra" else BLIND_WIDENING
+        model = cls(replace(options, alpha=0.0), M, covariance, covariance.own[..., :0], widening)
         model = replace(model, modes=model._leading_modes(Y, learner.weights))
         if options.alpha == "auto":
             reduced = Pixels(model._reduced(patches.spectra), patches.positions)
@@ -63,7 +70,7 @@ class Learned:
         covariance = Covariance(own, common, noise, parameters["spread"], parameters["typical"])
         options = replace(options, alpha=parameters.get("alpha", options.alpha))
         M, modes = (np.asarray(parameters[name]) for name in ("endmembers", "modes"))
-        return cls(options, M, covariance, modes)
+        return cls(options, M, covariance, modes, parameters["widening"])
 
     def parameters(self) -> dict[str, Any]:
         found = self.covariance
@@ -75,6 +82,7 @@ class Learned:
             "noise_variance": found.noise,
             "spread": found.spread,
             "typical": found.typical,
+            "widening": self.widening,
             "alpha": self.options.alpha,
         }
 
@@ -83,7 +91,7 @@ class Learned:
         moved = replace(
             found, own=move(found.own), common=move(found.common), noise=move(found.noise)
         )
-        return type(self)(options, endmembers, moved, move(self.modes))
+        return type(self)(options, endmembers, moved, move(self.modes), self.widening)
 
     def at(self, iteration: int, endmembers: np.ndarray) -> Self:
         return replace(self, endmembers=endmembers)
@@ -131,7 +139,7 @@ class Learned:
                     "variability_energy": sizes[:, :K],
                     "rmse": sizes[:, K],
                     "linear_rmse": sizes[:, K + 1],
-                    "uncertainty": deviations,
+                    "uncertainty": deviations * self.widening,
                     "mode_scores": shown,
                     "reconstruction": fitted,
                     "variability": dM,

@@ -8,7 +8,6 @@ from pathlib import Path
 from ...errors import InputError
 
 FORMATS = ("geotiff", "envi", "csv", "sli")
-LAYERS = ("abundances", "variability_energy", "rmse", "brightness")
 
 _SUFFIXES = {
     "geotiff": (".tif", ".tiff"),

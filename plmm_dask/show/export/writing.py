@@ -14,7 +14,7 @@ from ...result.data import ResultData
 from ...storage.staging import local_target, staged
 from . import envi, geotiff
 from .endmembers import write_csv, write_sli
-from .plan import LAYERS, Output, plan
+from .plan import Output, plan
 from .raster import Raster
 
 WINDOW_BYTES = 32 * 2**20
@@ -32,7 +32,7 @@ def export(
     """Write a result's maps as GeoTIFF or ENVI, and its endmembers as CSV or an ENVI library."""
     path = local_target(target)
     is_folder = path.is_dir() or os.fspath(target).endswith(("/", os.sep))
-    available = [name for name in LAYERS if getattr(result, name) is not None]
+    available = result._maps_at_hand()
     outputs = plan(path, is_folder, format, layers, available)
     paths = [path for output in outputs for path in output.paths]
     maps = [output for output in outputs if output.layer != "endmembers"]
@@ -52,14 +52,16 @@ def export(
 
 
 def _write_maps(result: ResultData, outputs: list[Output], folder: Path) -> None:
-    maps = {output.layer: getattr(result, output.layer) for output in outputs}
+    maps = {output.layer: result._layer(output.layer) for output in outputs}
     arrays = {name: da.atleast_3d(array.data).astype("f4") for name, array in maps.items()}
     with ExitStack() as stack:
         writers = []
         for output in outputs:
             array = maps[output.layer]
             names = display_names(array) if "endmember" in array.dims else [output.layer]
-            raster = Raster(output.layer, array.shape[:2], names, *georeferencing(array))
+            raster = Raster(
+                output.layer, (array.sizes["y"], array.sizes["x"]), names, *georeferencing(array)
+            )
             opener = geotiff.writer if output.format == "geotiff" else envi.writer
             files = (folder / path.name for path in output.paths)
             writers.append((output.layer, stack.enter_context(opener(raster, *files))))
