@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..io.bands import listed
 from ..io.cube import open_cube
 from ..io.geo.georef import georeferencing
+from ..io.geo.lookup import lookup_of
 from ..io.origin import origin
 from ..result.reading import is_result
 from ..run.given_spectra import given_spectra
@@ -53,7 +54,14 @@ def _described(cube: xr.DataArray) -> Iterator[Fact]:
         yield "chunks", " x ".join(map(str, source.stored_chunks))
     span = cube.coords.get("wavelength")
     yield "wavelengths", "unknown" if span is None else f"{span.min():.1f} to {span.max():.1f} nm"
-    crs, transform = georeferencing(cube)
+    names = cube.coords.get("band_name", cube["band"])
+    if names.dtype.kind in "OUT":
+        yield "band names", listed(names.values.tolist(), 8)
+    lookup = lookup_of(cube)
+    crs, transform = (lookup.crs, lookup.transform) if lookup else georeferencing(cube)
+    if lookup:
+        rows, columns = lookup.rows.shape
+        yield "swath", f"exports go on a map of {rows} x {columns} cells, by its lookup table"
     yield "CRS", crs.split('"')[1] if crs and '"' in crs else crs or "none"
     if transform:
         yield "transform", ", ".join(f"{value:.10g}" for value in transform)

@@ -13,6 +13,8 @@ def json_safe(value: Any) -> Any:
         value = (value.astype(str) if value.dtype.kind in "mM" else value).tolist()
     if isinstance(value, Mapping):
         return {str(key): json_safe(item) for key, item in value.items()}
+    if isinstance(value, set | frozenset):
+        value = sorted(value, key=str)
     if isinstance(value, list | tuple):
         return [json_safe(item) for item in value]
     if isinstance(value, bytes):

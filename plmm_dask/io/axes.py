@@ -14,6 +14,10 @@ _NAMES = {
     "band": r"bands?|channels?|wave_?lengths?|wl|wvl|wavelength_\w+|lambda|spectral|spectrum"
     r"|wavenumbers?|band_\w+|spectral_\w+",
 }
+_TIME = re.compile(
+    r"t|doy|(\w+_)?(time|date|datetime|timestamp|day|week|month|season|year)s?(_\w+|\d)?"
+    r"|acquisitions?|dayofyear|timesteps?"
+)
 _UNNAMED = re.compile(r"(phony_|fake)?dim_?\d+|")
 _OPTION = "dims= / --dims"
 
@@ -22,6 +26,11 @@ def role_of(name: Hashable) -> str | None:
     """Which of `ROLES` a dimension's name usually stands for, if any."""
     text = re.sub(r"^(number_of_|num_|n_?(?=rows|cols|bands|lines|[xy]$))", "", str(name).lower())
     return next((role for role in ROLES if re.fullmatch(_NAMES[role], text)), None)
+
+
+def is_time(name: Hashable) -> bool:
+    """Whether a dimension's name usually stands for time."""
+    return role_of(name) is None and _TIME.fullmatch(str(name).lower()) is not None
 
 
 def parse_dims(dims: str | Sequence[str] | None) -> tuple[str, ...] | None:

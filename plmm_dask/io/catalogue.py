@@ -1,7 +1,7 @@
 """The named arrays of a source that can hold several, and the choice of the cube among them."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,6 +26,10 @@ class Entry:
     attrs: dict[str, Any] = field(default_factory=dict)
     chunks: tuple[int, ...] | None = None
     is_coordinate: bool = False
+    encoding: Mapping[Any, Any] = field(default_factory=dict)
+    """How it was stored, if xarray has unpacked it."""
+    inherited: Mapping[str, Any] = field(default_factory=dict)
+    """The attributes of the HDF5 groups that it lies in."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -49,6 +53,8 @@ class Entry:
 
     def read(self) -> np.ndarray:
         """All of its values; for small arrays."""
+        if isinstance(self.array, np.ndarray):
+            return np.asarray(self.array)
         return np.asarray(self.array[tuple(slice(0, size) for size in self.shape)])
 
     def text(self) -> str:
@@ -72,12 +78,17 @@ def choose(entries: Sequence[Entry], variable: str | None, source: str) -> Entry
     """The entry called ``variable``, or else the only one that can be the cube."""
     if variable is not None:
         return named(entries, variable, source)
+    require_no_result(entries, source)
+    return only(cubes_among(entries), entries, source)
+
+
+def require_no_result(entries: Sequence[Entry], source: str) -> None:
+    """Refuse the arrays of a saved result."""
     if {"abundances", "endmembers", "objective"} <= {entry.path for entry in entries}:
         raise InputError(
             f"{source} is a saved result, not a cube. Open it with plmm.open_result, "
             "or give the scene that it was made from."
         )
-    return only(cubes_among(entries), entries, source)
 
 
 def named(entries: Sequence[Entry], variable: str, source: str) -> Entry:
@@ -127,7 +138,7 @@ def only(candidates: Sequence[Entry], entries: Sequence[Entry], source: str) -> 
     if not candidates:
         raise InputError(
             f"{source} holds no cube: no array in it has the 3 dimensions y, x and band. "
-            f"It holds: {listing(entries)}."
+            f"It holds: {listing(entries)}. If each band is an array, list them with {_OPTION}."
         )
     return candidates[0]
 

@@ -9,11 +9,11 @@ import xarray as xr
 
 from ..errors import InputError
 from ..storage import StorageOptions
-from .axes import role_of
+from .axes import is_time, role_of
 from .geo.georef import georeferencing
 from .origin import inputs_of
 from .sources import read_mask_file
-from .stored import Stored
+from .stored import Date, Stored
 
 _OPTION = "mask= / --mask"
 
@@ -26,10 +26,12 @@ def open_mask(
     if isinstance(mask, str | os.PathLike):
         stored = read_mask_file(mask, storage_options)
         array, coords, inputs = stored.array, stored.coords, stored.inputs
+        _require_same_scene(stored, cube)
+        cube.notes += stored.notes if stored.format.endswith("flags") else []
     else:
         inputs = inputs_of(mask)
         if isinstance(mask, xr.DataArray):
-            mask = _by_name(mask)
+            mask = _by_name(_at_date(mask, cube.date))
             coords, mask = mask.coords, mask.data
         array = mask if isinstance(mask, da.Array) else np.ma.filled(np.asanyarray(mask), 1)
         array = array[..., None] if array.ndim == 2 else array
@@ -44,6 +46,33 @@ def open_mask(
         raise InputError(f"{_OPTION} must hold booleans or numbers, not {array.dtype}.")
     _require_same_grid(xr.Dataset(coords=coords), xr.Dataset(coords=cube.coords), height, width)
     return array, inputs
+
+
+def _at_date(mask: xr.DataArray, date: Date | None) -> xr.DataArray:
+    """Of a mask with several dates, the cube's."""
+    dim = next((dim for dim in mask.dims if is_time(dim) and mask.sizes[dim] > 1), None)
+    if date is None or dim is None:
+        return mask
+    found = [date.position] if mask.sizes[dim] == len(date.labels) else []
+    labelled = dim in mask.coords and mask[dim].dtype.kind == date.labels.dtype.kind
+    if labelled and not np.array_equal(mask[dim].values, date.labels):
+        found = np.flatnonzero(mask[dim].values == date.labels[date.position]).tolist()
+    if len(found) != 1:
+        raise InputError(
+            f"{_OPTION} has other dates than the cube, and none for {date.labels[date.position]}. "
+            "Give one for each date, or a single (y, x) mask."
+        )
+    return mask.isel({dim: found[0]})
+
+
+def _require_same_scene(mask: Stored, cube: Stored) -> None:
+    """The granules of one swath sensor all have the same shape."""
+    own, wanted = (stored.attrs.get("time_coverage_start") for stored in (mask, cube))
+    if mask.format.endswith("flags") and own and wanted and own != wanted:
+        raise InputError(
+            f"{_OPTION} is of a scene that began at {own}, and the cube began at {wanted}. "
+            "Give the cube's own mask granule."
+        )
 
 
 def _by_name(mask: xr.DataArray) -> xr.DataArray:

@@ -14,6 +14,7 @@ from .formats import SIGNATURES, SUFFIXES, envi
 from .formats.arrays import read_object
 from .formats.envi_header import header_of
 from .formats.zarr_store import read_zarr
+from .providers.flags import no_mask
 from .stored import Request, Stored
 
 _ZARR_KEYS = ("zarr.json", ".zarray", ".zgroup", ".zmetadata", ".zattrs")
@@ -67,11 +68,8 @@ def _read_file(file: File, request: Request) -> Stored:
         raise InputError(f"{file.name} is empty. Copy or download it again.")
     module = next((name for name, marks in SIGNATURES.items() if head.startswith(marks)), None)
     module = module or SUFFIXES.get(os.path.splitext(file.base)[1].lower())
-    if request.is_mask and module not in (None, "npy", "geotiff"):
-        raise InputError(
-            f"The mask {file.name} must be a GeoTIFF, ENVI or .npy file. "
-            "In Python, mask= also takes an array read from any other."
-        )
+    if request.is_mask and module not in (None, "npy", "geotiff", "hdf5"):
+        raise no_mask(file.name)
     # ENVI binaries have no signature, so that module gets whatever no other claims.
     stored = import_module(f".formats.{module or 'envi'}", __package__).read(file, request)
     stored.inputs = stored.inputs or (file.name,)

@@ -1,7 +1,8 @@
 """What every format's module hands to `open_cube`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import xarray as xr
@@ -13,6 +14,11 @@ Window = tuple[slice, ...]
 Axes = tuple[int, int, int]
 """The positions of y, x and band among an array's axes."""
 
+EDITION = 2
+"""Of the rules of reading. A result records it, so that its cube is read again as it was then.
+
+Edition 2 masks more values, drops more bands, applies more providers' gains and knows time.
+"""
 
 _LONGEST_RUN = 4096
 """Pixels. Longer rows are cut, or tiles would be only a few rows high."""
@@ -30,6 +36,13 @@ class Reader(Protocol):
     def __getitem__(self, window: Window, /) -> np.ndarray: ...
 
 
+class Date(NamedTuple):
+    """Which of a source's dates a cube is."""
+
+    position: int
+    labels: np.ndarray
+
+
 @dataclass(frozen=True)
 class Request:
     """The options of `open_cube` that say which array is the cube and how it lies."""
@@ -37,6 +50,11 @@ class Request:
     variable: str | None = None
     dims: tuple[str, ...] | None = None
     is_mask: bool = False
+    time: Any = None
+    grid: str | None = None
+    bands: int | None = None
+    """How many wavelengths the user gives."""
+    edition: int = EDITION
 
 
 @dataclass
@@ -52,6 +70,11 @@ class Stored:
     name: str | None = None
     good: np.ndarray | None = None
     """For each band, whether the source declares it usable."""
+    spectral: np.ndarray | None = None
+    """For each band, whether it is part of the spectrum, and not a layer of another kind."""
+    flags: Reader | None = None
+    """(y, x, band) or (y, x, 1): True where the source marks a value of a `Reader` invalid."""
+    date: Date | None = None
     chunks: tuple[int, int, int] | None = None
     """The stored chunk, where part of one cannot be read alone."""
     grain: tuple[int, int] = (1, 1)
@@ -70,6 +93,12 @@ class Stored:
             if values is not None:
                 self.coords[name] = xr.Variable("band", values, {"units": "nm"})
         self.notes += found.notes
+
+    def set_names(self, names: Sequence[object]) -> None:
+        """Add the coordinate ``band_name``, if these name the bands."""
+        texts = [n.decode("utf-8", "replace") if isinstance(n, bytes) else n for n in names]
+        if len(names) == self.array.shape[2] and any(texts):
+            self.coords["band_name"] = xr.Variable("band", [str(n or "").strip() for n in texts])
 
 
 @dataclass(frozen=True)

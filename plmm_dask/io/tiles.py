@@ -22,6 +22,7 @@ class _Tile:
     """Makes one block, from a reader or else from the block of an array."""
 
     reader: Reader | None
+    flags: Reader | None
     packing: Packing
     rows: tuple[int, ...]
     columns: tuple[int, ...]
@@ -31,14 +32,19 @@ class _Tile:
     def __call__(self, *blocks: np.ndarray, block_id: tuple[int, ...]) -> np.ndarray:
         i, j, k = block_id
         first, bands = self.groups[k]
+        pixels = slice(*self.rows[i : i + 2]), slice(*self.columns[j : j + 2])
+        window = (*pixels, slice(first, int(bands[-1]) + 1))
         if self.reader is None:
             raw, *masks = blocks
             raw = _plain(raw)
         else:
-            rows, columns = slice(*self.rows[i : i + 2]), slice(*self.columns[j : j + 2])
-            raw, masks = self.reader[rows, columns, slice(first, int(bands[-1]) + 1)], list(blocks)
+            raw, masks = self.reader[window], list(blocks)
         owned, whole = self.reader is not None, len(self.groups) == 1
         tile = unpack(raw, self.packing, bands, first, owned=owned, whole=whole)
+        if self.flags is not None and self.flags.shape[2] == 1:
+            masks.append(self.flags[(*pixels, slice(0, 1))])
+        elif self.flags is not None:
+            tile[self.flags[window][..., bands - first]] = np.nan
         for mask in masks:
             tile[mask[..., 0] != 0] = np.nan
         return tile
@@ -67,7 +73,7 @@ def lazy_cube(stored: Stored, keep: np.ndarray, mask: Reader | None) -> da.Array
     if mask is not None:
         inputs.append(lazy_array(mask, (*spatial, (1,))))
     return da.map_blocks(
-        _Tile(reader, stored.packing, _edges(spatial[0]), _edges(spatial[1]), groups),
+        _Tile(reader, stored.flags, stored.packing, _edges(spatial[0]), _edges(spatial[1]), groups),
         *inputs,
         chunks=(*spatial, tuple(len(bands) for _, bands in groups)),
         name=unique("open-cube"),

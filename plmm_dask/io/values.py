@@ -1,9 +1,9 @@
 """From stored numbers to spectra: fills become NaN, then scale and offset apply."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,10 @@ _SLAB = 2**17
 """Values handled at a time: few enough to stay in the cache from one step to the next."""
 
 _STRETCH = 512
+
+_SCALED_FILLS = (-0.9999, -9999.0)
+_FEWEST_BANDS = 16
+"""With fewer, noise too can be negative throughout."""
 
 
 def is_fill(values: np.ndarray) -> np.ndarray:
@@ -44,6 +48,29 @@ class Packing:
     offset: np.ndarray | float = 0.0
     unsigned: bool = False
     """NetCDF's ``_Unsigned``: the signed integers are to be read as unsigned ones."""
+    valid: np.ndarray | None = None
+    """The lowest and the highest valid stored value: (2, 1), or (2, bands)."""
+    band_nodata: np.ndarray | None = None
+    """Rows of one further nodata value for each band, or NaN."""
+    smoothing: np.ndarray | None = None
+    """The factor by which the provider multiplied each band, its fills included."""
+    scaled_fills: bool = True
+    """Whether to look for fills that were multiplied so."""
+
+    @staticmethod
+    def of_bands(bands: Sequence["Packing"]) -> "Packing":
+        """The packing of a cube whose bands each have their own."""
+        rows = zip_longest(*(band.nodata for band in bands), fillvalue=np.nan)
+        nodata = np.array(list(rows)).reshape(-1, len(bands))
+        unbounded = np.array([[-np.inf], [np.inf]])
+        valid = np.hstack([unbounded if band.valid is None else band.valid for band in bands])
+        return Packing(
+            scale=np.hstack([band.scale for band in bands]),
+            offset=np.hstack([band.offset for band in bands]),
+            unsigned=all(band.unsigned for band in bands),
+            valid=valid if np.isfinite(valid).any() else None,
+            band_nodata=None if np.isnan(nodata).all() else nodata,
+        )
 
     @property
     def scales(self) -> bool:
@@ -51,7 +78,8 @@ class Packing:
 
     @property
     def changes_values(self) -> bool:
-        return self.scales or any(not math.isnan(value) for value in self.nodata)
+        masks = self.valid is not None or self.band_nodata is not None
+        return self.scales or masks or any(not math.isnan(value) for value in self.nodata)
 
     def check(self, name: str) -> None:
         """Refuse factors that would wipe out the data."""
@@ -119,10 +147,11 @@ def unpack(
     ``owned`` window is converted in place where its type and layout allow. A ``whole`` one has
     every band that the cube keeps.
     """
-    nodata = packing.nodata
+    nodata, band_nodata = packing.nodata, packing.band_nodata
     if packing.unsigned:
         raw = raw.view(raw.dtype.str.replace("i", "u"))
         nodata = tuple(value % 2 ** (8 * raw.itemsize) for value in nodata)
+        band_nodata = None if band_nodata is None else band_nodata % 2 ** (8 * raw.itemsize)
     dtype = working_dtype(raw.dtype)
     shape = (*raw.shape[:2], len(bands))
     in_place = owned and raw.shape == shape and raw.dtype == dtype and raw.flags.carray
@@ -135,6 +164,11 @@ def unpack(
         runs = []
     fills = _fills(raw.dtype, nodata)
     scale, offset = (_for_bands(part, bands, dtype) for part in (packing.scale, packing.offset))
+    own_fills, limits = (
+        [] if rows is None else [_for_bands(row, bands, dtype) for row in rows]
+        for rows in (band_nodata, packing.valid)
+    )
+    smoothing = None if packing.smoothing is None else packing.smoothing[bands]
     scaled, shifted = np.any(scale != 1), np.any(offset != 0)
     # Factors that differ by band would make a flat border look like a spectrum.
     hides_borders = whole and shape[2] > 2 and (scale.ndim or offset.ndim)
@@ -145,8 +179,12 @@ def unpack(
             slab[..., target] = raw[top : top + rows, :, source]
         # The range of a slab rules out most fills without a comparison for each.
         low, high = np.fmin.reduce(slab, axis=None), np.fmax.reduce(slab, axis=None)
-        for fill in fills[(fills >= low) & (fills <= high)]:
+        if whole and packing.scaled_fills and low < _SCALED_FILLS[0] / 2:
+            _mask_scaled_fills(slab, smoothing)
+        for fill in (*fills[(fills >= low) & (fills <= high)], *own_fills):
             np.copyto(slab, np.nan, where=slab == fill)
+        if limits and (low < limits[0].max() or high > limits[1].min()):
+            np.copyto(slab, np.nan, where=(slab < limits[0]) | (slab > limits[1]))
         if low <= -HUGE or high >= HUGE:
             np.copyto(slab, np.nan, where=np.abs(slab) >= HUGE)
         if hides_borders:
@@ -156,6 +194,29 @@ def unpack(
         if shifted:
             slab += offset
     return tile
+
+
+def _mask_scaled_fills(slab: np.ndarray, smoothing: np.ndarray | None) -> None:
+    """Mask the pixels that are a negative fill times a factor for each band, as AVIRIS has them.
+
+    Where the factors are not declared, they are known to lie around 1.
+    """
+    if slab.shape[2] < (_FEWEST_BANDS if smoothing is None else 2):
+        return
+    rows, columns = np.nonzero((slab[..., 0] < 0) & (slab[..., -1] < 0))
+    spectra = slab[rows, columns]
+    lowest, highest = spectra.min(axis=1), spectra.max(axis=1)
+    likely = (lowest < highest) & (highest <= 0)  # Flat ones are dealt with more cheaply.
+    rows, columns, spectra = rows[likely], columns[likely], spectra[likely]
+    found = np.zeros(len(spectra), bool)
+    with np.errstate(all="ignore"):
+        for plain in () if smoothing is None else (spectra / smoothing, spectra * smoothing):
+            low, high = np.fmin.reduce(plain, axis=1), np.fmax.reduce(plain, axis=1)
+            found |= high - low <= -1e-3 * low
+        if slab.shape[2] >= _FEWEST_BANDS:
+            ratios = np.median(spectra[~found], axis=1)[:, None] / _SCALED_FILLS
+            found[~found] = (abs(ratios - 1) < 0.1).any(axis=1)
+    slab[rows[found], columns[found]] = np.nan
 
 
 def _transpose(raw: np.ndarray, tile: np.ndarray, runs: list[tuple[slice, slice]]) -> None:
@@ -188,7 +249,8 @@ def _fills(stored: np.dtype, declared: tuple[float, ...]) -> np.ndarray:
 
 
 def _for_bands(factor: np.ndarray | float, bands: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    factors = np.asarray(factor, dtype).ravel()
+    with np.errstate(over="ignore"):
+        factors = np.asarray(factor, dtype).ravel()
     return factors[0] if (factors == factors[0]).all() else factors[bands]
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from plmm_dask.errors import InputError
-from plmm_dask.io.bands import band_ranges, wavelength_ranges
+from plmm_dask.io.bands.selection import band_choice, wavelength_ranges
 from plmm_dask.io.formats.envi_header import parse_header
 from plmm_dask.io.geo import crs
 from plmm_dask.io.raw import RawReader
@@ -115,13 +115,13 @@ def test_band_names(values, pattern):
 def test_ranges_as_text_and_as_pairs(spans, dash, comma):
     pairs = [[low, low + length] for low, length in spans]
     text = comma.join(f"{low}{dash}{high}" for low, high in pairs)
-    for parse in (wavelength_ranges, band_ranges):
+    for parse in (wavelength_ranges, lambda given: band_choice(given)[0]):
         assert parse(text) == parse(pairs) == pairs
 
 
 @given(st.text("0123456789-:,. nmif"))
 def test_any_range_text_parses_or_is_refused(text):
-    for parse in (wavelength_ranges, band_ranges):
+    for parse in (wavelength_ranges, lambda given: band_choice(given)[0]):
         with suppress(InputError):
             assert all(0 <= low <= high for low, high in parse(text))
 

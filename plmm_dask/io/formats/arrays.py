@@ -11,8 +11,8 @@ import xarray as xr
 
 from ...errors import InputError
 from ...storage.files import File
-from ..catalogue import Entry, choose
-from ..labelled import labelled_cube, require_no_variable
+from ..catalogue import Entry
+from ..labelled import cube_among, labelled_cube, require_no_variable
 from ..origin import inputs_of
 from ..raw import RawReader
 from ..stored import Request, Stored, Window
@@ -38,8 +38,6 @@ class _Sliced:
 
 def read_object(source: Any, request: Request) -> Stored:
     """Describe a Dataset, a DataArray or a bare array, without copying or computing it."""
-    shared: dict[Any, Any] = {}
-    name = "the array"
     if isinstance(source, xr.DataTree):
         entries = [
             e for node in source.subtree for e in _entries(node.to_dataset(False), node.path)
@@ -47,21 +45,21 @@ def read_object(source: Any, request: Request) -> Stored:
     else:
         entries = _entries(source) if isinstance(source, xr.Dataset | xr.DataArray) else []
     if isinstance(source, xr.Dataset | xr.DataTree):
-        shared, name = source.attrs, "the dataset"
-        cube = choose(entries, request.variable, name)
-        inputs = inputs_of(source) + inputs_of(cube.array)
+        stored = cube_among(
+            entries, request, "the dataset", "array", shared=source.attrs, in_memory=True
+        )
+        stored.inputs = inputs_of(source) + inputs_of(stored.array)
+        return stored
+    if isinstance(source, xr.DataArray):
+        cube = _entry("" if source.name is None else str(source.name), source.variable)
     else:
-        if isinstance(source, xr.DataArray):
-            cube = _entry("" if source.name is None else str(source.name), source.variable)
-        else:
-            cube = Entry("", _bare(source))
-        if request.variable != cube.path:
-            require_no_variable(request, name)
-        inputs = inputs_of(source)
+        cube = Entry("", _bare(source))
+    if request.variable != cube.path:
+        require_no_variable(request, "the array")
     if any(np.isnan(cube.shape)):
         raise InputError("The Dask array's shape is unknown. Call compute_chunk_sizes() on it.")
-    stored = labelled_cube(cube, entries, request, name, "array", shared=shared, in_memory=True)
-    stored.inputs = inputs
+    stored = labelled_cube(cube, entries, request, "the array", "array", in_memory=True)
+    stored.inputs = inputs_of(source)
     return stored
 
 
@@ -86,7 +84,8 @@ def _entry(path: str, variable: xr.Variable, *, is_coordinate: bool = False) -> 
         array = _Sliced(variable)
         if preferred := variable.encoding.get("preferred_chunks"):
             chunks = tuple(int(np.max(preferred.get(dim, 1))) for dim in variable.dims)
-    return Entry(path, array, variable.dims, dict(variable.attrs), chunks, is_coordinate)
+    attrs = dict(variable.attrs)
+    return Entry(path, array, variable.dims, attrs, chunks, is_coordinate, variable.encoding)
 
 
 def _bare(array: Any) -> Any:

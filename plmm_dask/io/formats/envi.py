@@ -1,13 +1,18 @@
 """ENVI images: a text header and a raw binary, in BSQ, BIL or BIP order."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
+
+import numpy as np
 
 from ...errors import InputError, NotFoundError
 from ...limits import MAX_BANDS
 from ...storage.files import File
 from .. import providers
-from ..geo import crs, georef
+from ..extent import check_shape
+from ..geo import crs
+from ..geo.grid_mapping import add_grid
 from ..labelled import require_no_variable
 from ..raw import RawReader
 from ..stored import Oriented, Request, Stored
@@ -65,15 +70,16 @@ def read(file: File, request: Request) -> Stored:
             f"{binary.base} has {spare:,} bytes more than {promise} accounts for. "
             "If the image looks scrambled, the header's sizes or data type are wrong."
         )
+    check_shape(shape, name)
     _add_bands(stored, header)
     wkt, transform = crs.as_wkt(header.text("coordinate system string")), None
     if info := header.text("map info"):
         wkt, transform, notes = crs.from_map_info(info, name, wkt, header.text("projection info"))
         stored.notes += notes
-    stored.coords |= georef.coordinates(wkt, transform, shape)
+    add_grid(stored, wkt, transform)
     known = (key for key in _ATTRIBUTES if key in header.fields)
     stored.attrs = {key.replace(" ", "_"): " ".join(header.fields[key].split()) for key in known}
-    providers.add_metadata(stored, binary)
+    providers.add_metadata(stored, binary, request)
     return stored
 
 
@@ -81,7 +87,7 @@ def add_sidecar(stored: Stored, image: File) -> None:
     """ENVI writes what a GeoTIFF's tags cannot hold into a header beside it."""
     if (file := header_of(image)) is None:
         return
-    own = stored.packing
+    own, good = stored.packing, stored.good
     try:
         header = read_header(file)
         if "tiff" not in header.text("file type").lower():
@@ -92,14 +98,30 @@ def add_sidecar(stored: Stored, image: File) -> None:
         return
     stored.inputs += (file.name,)
     scaling = own if own.scales else stored.packing
-    stored.packing = replace(scaling, nodata=own.nodata + stored.packing.nodata)
+    stored.packing = replace(scaling, nodata=own.nodata + stored.packing.nodata, valid=own.valid)
+    stored.good = good if stored.good is None else stored.good
 
 
 def _add_bands(stored: Stored, header: Header) -> None:
     count = stored.array.shape[2]
     packing, good = _packing(header, count), header.numbers("bbl", count)
     stored.set_wavelengths(header.wavelengths(count))
-    stored.packing, stored.good = packing, None if good is None else good > 0
+    stored.set_names(header.strings("band names") or [])
+    marks = [
+        own > 0 for own in (good, _optional(header, count, "good wavelengths")) if own is not None
+    ]
+    stored.good = np.all(marks, axis=0) if marks else None
+    smoothing = _optional(header, count, "smoothing factors", "correction factors")
+    stored.packing = replace(packing, smoothing=smoothing)
+
+
+def _optional(header: Header, count: int, *keys: str) -> np.ndarray | None:
+    """The first of some fields, not ENVI's own, that has a number for each band."""
+    for key in keys:
+        with suppress(InputError):
+            if (found := header.numbers(key, count)) is not None:
+                return found
+    return None
 
 
 def _binary_of(header: File) -> File:

@@ -10,10 +10,9 @@ import numpy as np
 
 from ...errors import InputError, require
 from ...storage.files import File, parsing
-from ..catalogue import Entry, choose
-from ..geo.grid_mapping import add_map_info
-from ..labelled import labelled_cube
-from ..providers import LAYOUTS
+from ..catalogue import Entry
+from ..labelled import cube_among
+from ..providers import LAYOUTS, read_mask
 from ..raw import RawReader
 from ..stored import Reader, Request, Stored, Window
 
@@ -42,20 +41,24 @@ class _Dataset:
 def read(file: File, request: Request) -> Stored:
     """Describe the cube in a file, by its provider's layout if that is a known one."""
     entries, attrs = contents(file)
+    if request.is_mask:
+        return read_mask(entries, attrs, file.name)
     for layout in LAYOUTS:
         if stored := layout(entries, attrs, request, file.name):
             return stored
     is_netcdf = any(entry.dims for entry in entries) and file.base.lower().endswith((".nc", ".nc4"))
-    cube, format = choose(entries, request.variable, file.name), "NetCDF" if is_netcdf else "HDF5"
-    stored = labelled_cube(cube, entries, request, file.name, format, shared=attrs)
-    return add_map_info(stored, entries, cube, file.name)
+    return cube_among(entries, request, file.name, "NetCDF" if is_netcdf else "HDF5", shared=attrs)
 
 
 def contents(file: File) -> tuple[list[Entry], dict[str, Any]]:
     """Every dataset in a file, and the file's own attributes."""
     entries = []
+    inherited: dict[str, dict[str, Any]] = {"": {}}
 
     def visit(path: str, node: Any) -> None:
+        around = inherited[path.rpartition("/")[0]]
+        if hasattr(node, "keys"):
+            inherited[path] = around | _attributes(node)
         if getattr(node, "shape", None) is None or _BARE_DIMENSION in str(node.attrs.get("NAME")):
             return
         attrs = _attributes(node)
@@ -67,12 +70,14 @@ def contents(file: File) -> tuple[list[Entry], dict[str, Any]]:
             and node.fillvalue
         ):
             attrs.setdefault("_FillValue", node.fillvalue)
-        entries.append(
-            Entry(path, _reader(file, path, node), _dimensions(node), attrs, node.chunks)
-        )
+        reader, dims = _reader(file, path, node), _dimensions(node)
+        entries.append(Entry(path, reader, dims, attrs, node.chunks, inherited=around))
 
     with _opened(file) as root:
         root.visititems(visit)
+        # That visits by name, where NetCDF's variables have an order.
+        order = {name: n for n, name in enumerate(root)}
+        entries.sort(key=lambda entry: order[entry.path.partition("/")[0]])
         return entries, _attributes(root)
 
 

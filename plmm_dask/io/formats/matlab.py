@@ -9,15 +9,20 @@ from uuid import uuid4
 import numpy as np
 from scipy.io import loadmat
 
+from ...errors import InputError
 from ...storage.files import File, parsing
 from ..catalogue import Entry
+from ..extent import TooLargeError
 from ..labelled import labelled_cube
 from ..stored import Reader, Request, Stored, Window
 from ..values import Packing, key_of
 from . import hdf5
+from .matlab_sizes import declared_variables
 from .matrices import find_cube
 
 _NOT_NUMBERS = ("char", "logical", "cell")
+_SMALL = 2**20
+"""Bytes. Sizes and wavelengths take fewer."""
 
 # Before version 7.3 a variable can only be read whole. Each process keeps the last one that it
 # read, so that the tiles of a cube do not read it again.
@@ -66,6 +71,8 @@ class _Reversed:
 
 def read(file: File, request: Request) -> Stored:
     """Describe a 3-D array, or a matrix of spectra with the image size beside it."""
+    if not _is_hdf5(file):
+        _require_limits(file, request)
     entries = contents(file)
     found = find_cube(entries, request.variable, file.name)
     source = found.entry.array
@@ -82,8 +89,28 @@ def read(file: File, request: Request) -> Stored:
 
 def contents(file: File) -> list[Entry]:
     """The variables of a file; of version 7.3, only the numeric ones."""
-    is_hdf5 = file.head(516)[512:] == b"\x89HDF"
-    return _entries_73(file) if is_hdf5 else _entries_5(file)
+    return _entries_73(file) if _is_hdf5(file) else _entries_5(file)
+
+
+def _is_hdf5(file: File) -> bool:
+    return file.head(516)[512:] == b"\x89HDF"
+
+
+def _require_limits(file: File, request: Request) -> None:
+    """Describe the cube with stand-ins for the large arrays, which meets the same limits."""
+    variables = declared_variables(file)
+    small = [own.name for own in variables if own.size <= _SMALL]
+    entries = [Entry(path, values) for path, values in _load(file, small).items()]
+    for own in variables:
+        if own.size > _SMALL and own.is_numeric:
+            entries.append(Entry(own.name, np.broadcast_to(np.uint8(0), own.shape)))
+    try:
+        found = find_cube(entries, request.variable, file.name)
+        labelled_cube(found.as_cube(found.entry.array), entries, request, file.name, "MATLAB")
+    except TooLargeError:
+        raise
+    except InputError:  # The cube may be in a structure, and any other fault will show again.
+        return
 
 
 def _apply_max_value(stored: Stored, entries: list[Entry]) -> None:
@@ -105,6 +132,7 @@ def _holds_counts(cube: Reader) -> bool:
 
 
 def _entries_5(file: File) -> list[Entry]:
+    declared_variables(file)
     return [Entry(path, values) for path, values in _load(file, None).items()]
 
 

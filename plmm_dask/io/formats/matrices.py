@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..catalogue import Entry, cubes_among, listing, named, only
+from ..extent import check_shape
 from ..stored import Reader, Window
 
 _SIZE_NAMES = (
@@ -86,7 +87,7 @@ def find_cube(entries: Sequence[Entry], variable: str | None, source: str) -> Fo
             raise _no_size(entries, source)
         entry = only(cubes, entries, source)
     if entry.path in matrices:
-        return _with_order(matrices[entry.path], entries)
+        return _with_order(matrices[entry.path], entries, source)
     if len(entry.shape) == 2:
         raise _no_size([entry], f"The variable {variable} of {source}")
     return Found(entry)
@@ -118,11 +119,12 @@ def _image_sizes(entries: Sequence[Entry]) -> list[tuple[int, int]]:
     return [(int(rows), int(columns)) for rows, columns in whole]
 
 
-def _with_order(found: Found, entries: Sequence[Entry]) -> Found:
+def _with_order(found: Found, entries: Sequence[Entry], source: str) -> Found:
     """MATLAB's order is by columns. By rows is taken only where the file shows it."""
     assert found.size is not None
     height, width = found.size
     folded = found.as_cube(found.entry.array).array
+    check_shape(folded.shape, source)
     bands = folded.shape[2]
     lines = max(_SAMPLE // (height * bands), 3 * width // height + 3)
     pixels = folded[slice(0, lines), slice(None), slice(None)].reshape(-1, bands)

@@ -10,8 +10,8 @@ from scipy.io import netcdf_file
 
 from ...errors import InputError
 from ...storage.files import File, parsing
-from ..catalogue import Entry, choose
-from ..labelled import labelled_cube
+from ..catalogue import Entry
+from ..labelled import cube_among
 from ..stored import Request, Stored, Window
 
 
@@ -39,8 +39,7 @@ def read(file: File, request: Request) -> Stored:
     with _opened(file) as root:
         entries = [_entry(file, name, variable) for name, variable in root.variables.items()]
         shared = _attributes(root)
-    cube = choose(entries, request.variable, file.name)
-    return labelled_cube(cube, entries, request, file.name, "NetCDF", shared=shared)
+    return cube_among(entries, request, file.name, "NetCDF", shared=shared)
 
 
 @contextmanager

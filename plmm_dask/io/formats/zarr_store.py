@@ -15,8 +15,8 @@ from ...errors import InputError, NotFoundError, PLMMError, StorageError
 from ...storage import StorageOptions, describe, is_empty, open_store, require_finished
 from ...storage.files import parsing
 from ...storage.places import local_path
-from ..catalogue import Entry, choose
-from ..labelled import labelled_cube, require_no_variable
+from ..catalogue import Entry
+from ..labelled import cube_among, labelled_cube, require_no_variable
 from ..stored import Request, Stored, Window
 
 _DIMENSIONS = "_ARRAY_DIMENSIONS"
@@ -62,12 +62,12 @@ def read_zarr(source: Any, request: Request, storage_options: StorageOptions = N
         node = _open(store, path, name)
         if isinstance(node, zarr.Group):
             entries, shared = _members(node, request, name), dict(node.attrs)
-            cube = choose(entries, request.variable, name)
+            stored = cube_among(entries, request, name, "Zarr", shared=shared)
         else:
             cube = _entry(node.basename, node)
             require_no_variable(request, name)
             cube, entries, shared = _in_its_group(cube, node, name)
-        stored = labelled_cube(cube, entries, request, name, "Zarr", shared=shared)
+            stored = labelled_cube(cube, entries, request, name, "Zarr", shared=shared)
     stored.inputs = (describe(store),)
     return stored
 

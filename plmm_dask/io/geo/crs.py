@@ -7,8 +7,10 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+
 from ...errors import InputError, MissingExtraError, require
-from .georef import Transform
+from .georef import Transform, is_geographic
 
 _WGS84 = (
     'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
@@ -20,6 +22,10 @@ _UTM = (
     'PARAMETER["scale_factor",0.9996],PARAMETER["false_easting",500000],'
     'PARAMETER["false_northing",{northing}],UNIT["metre",1],AUTHORITY["EPSG","{code}"]]'
 )
+_METRES = {"meters": 1, "km": 1e3, "feet": 0.3048, "yards": 0.9144, "miles": 1609.344}
+_METRES |= {"nauticalmiles": 1852, "kilometers": 1e3}
+_DEGREE = math.pi / 180
+_RADIANS = {"degrees": _DEGREE, "minutes": _DEGREE / 60, "seconds": _DEGREE / 3600, "radians": 1}
 
 
 def as_wkt(value: Any) -> str | None:
@@ -50,9 +56,19 @@ def from_grid_mapping(attrs: Mapping[str, Any]) -> str | None:
     for key in ("spatial_ref", "epsg_code", "epsg", "proj4"):
         if key in attrs and (wkt := as_wkt(attrs[key])):
             return wkt
-    with suppress(ImportError, RuntimeError, KeyError):  # pyproj's errors are RuntimeErrors.
-        return import_module("pyproj").CRS.from_cf(dict(attrs)).to_wkt()
+    if "grid_mapping_name" in attrs:
+        pyproj = require("pyproj", "geo", "Reading it")
+        plain = {key: np.asarray(value).tolist() for key, value in attrs.items()}
+        with suppress(RuntimeError, KeyError, TypeError, ValueError):
+            return pyproj.CRS.from_cf(plain).to_wkt()
     return None
+
+
+def unit_of(wkt: str | None) -> float | None:
+    """The unit of a CRS's axes in metres or radians: the last one that its WKT names."""
+    horizontal = re.split(r"VERT_?C", wkt or "")[0]
+    found = re.findall(r'UNIT\s*\[\s*"[^"]*"\s*,\s*(\d+\.?\d*(?:[eE][-+]?\d+)?)', horizontal)
+    return float(found[-1]) or None if found else None
 
 
 def from_map_info(
@@ -71,15 +87,22 @@ def from_map_info(
             f"{source}: 'map info' must give a projection, a reference pixel, its map position "
             f"and the pixel size, but it is {text[:120]!r}. Correct or remove it."
         )
-    transform = _transform(*numbers)
-    if wkt or items[0] in ("arbitrary", "pixel based"):
-        return wkt, transform, []
-    try:
-        wkt = _common_crs(items, options) or _ask_gdal(text, projection_info)
-        problem = f"The projection {items[0]!r} is not known."
-    except MissingExtraError as error:
-        problem = str(error)
-    return wkt, transform, [] if wkt else [f"The scene has a map grid but no CRS. {problem}"]
+    notes = []
+    if not wkt and items[0] not in ("arbitrary", "pixel based"):
+        try:
+            wkt = _common_crs(items, options) or _ask_gdal(text, projection_info)
+            problem = f"The projection {items[0]!r} is not known."
+        except MissingExtraError as error:
+            problem = str(error)
+        notes = [] if wkt else [f"The scene has a map grid but no CRS. {problem}"]
+    numbers[2:6] = np.multiply(numbers[2:6], _in_crs_units(options.get("units", ""), wkt)).tolist()
+    return wkt, _transform(*numbers), notes
+
+
+def _in_crs_units(units: str, wkt: str | None) -> float:
+    """The unit of ``map info`` in that of the CRS. ENVI's "Feet" stands for either foot."""
+    own, wanted = (_RADIANS if is_geographic(wkt) else _METRES).get(units), unit_of(wkt)
+    return own / wanted if own and wanted and abs(own / wanted - 1) > 1e-5 else 1.0
 
 
 def _transform(

@@ -8,6 +8,9 @@ import xarray as xr
 Transform = tuple[float, float, float, float, float, float]
 """(a, b, c, d, e, f): a pixel's corner is at x = a column + b row + c, y = d column + e row + f."""
 
+_RIGHT_ANGLE = 100
+"""In grads, which a few geographic systems use; it also leaves slack for degrees."""
+
 
 def georeferencing(obj: xr.DataArray | xr.Dataset) -> tuple[str | None, Transform | None]:
     """The CRS as WKT and the affine transform of an array with dimensions y and x.
@@ -28,7 +31,9 @@ def georeferencing(obj: xr.DataArray | xr.Dataset) -> tuple[str | None, Transfor
     down = _spacing(obj["y"].values, (stored[4], stored[5]) if stored else None)
     if across is None or down is None:
         return wkt, None
-    return wkt, (across[0], 0.0, across[1], 0.0, down[0], down[1])
+    transform = across[0], 0.0, across[1], 0.0, down[0], down[1]
+    beyond_a_pole = is_geographic(wkt) and abs(obj["y"].values).max() > _RIGHT_ANGLE
+    return wkt, None if beyond_a_pole else transform
 
 
 def coordinates(
@@ -66,10 +71,31 @@ def from_gdal(value: Any) -> Transform | None:
 def from_affine(value: Any) -> Transform | None:
     """A transform from the first six numbers of an affine matrix; None if it is not that."""
     try:
-        a, b, c, d, e, f = (float(item) for item in list(value)[:6])
+        items = value.strip("[]() ").replace(",", " ").split() if isinstance(value, str) else value
+        a, b, c, d, e, f = (float(item) for item in np.ravel(list(items))[:6])
     except (TypeError, ValueError):
         return None
     return a, b, c, d, e, f
+
+
+def flaw(wkt: str | None, transform: Transform, shape: tuple[int, ...]) -> str | None:
+    """Why no image of this shape can have the transform, if none can."""
+    if not np.isfinite(transform).all():
+        return "it is not finite"
+    matrix = np.reshape(transform, (2, 3))
+    longest, shortest = np.linalg.svd(matrix[:, :2], compute_uv=False)
+    if shortest <= 1e-4 * longest:
+        return "its pixels have next to no area"
+    height, width = shape[:2]
+    latitudes = matrix[1] @ [[0.5, width - 0.5] * 2, [0.5] * 2 + [height - 0.5] * 2, [1] * 4]
+    if is_geographic(wkt) and abs(latitudes).max() > _RIGHT_ANGLE:
+        return "it reaches beyond a pole"
+    return None
+
+
+def is_geographic(wkt: str | None) -> bool:
+    """Whether a CRS is one of latitude and longitude."""
+    return (wkt or "").lstrip().upper().startswith("GEOG")
 
 
 def _names(obj: xr.DataArray | xr.Dataset) -> Any:

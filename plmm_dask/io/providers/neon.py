@@ -1,9 +1,11 @@
 """NEON's HDF5 reflectance files."""
 
+import re
 from dataclasses import replace
 
+import numpy as np
+
 from ..catalogue import Entry, choose, only
-from ..geo.grid_mapping import add_map_info
 from ..labelled import labelled_cube
 from ..stored import Request, Stored
 
@@ -16,4 +18,16 @@ def read(entries: list[Entry], attrs: dict, request: Request, source: str) -> St
         return None
     cube = replace(only(cubes, entries, source), dims=("y", "x", "band"))
     stored = labelled_cube(cube, entries, request, source, "NEON HDF5", shared=attrs)
-    return add_map_info(stored, entries, cube, source)
+    if "wavelength" in stored.coords:
+        _mark_windows(stored, cube)
+    return stored
+
+
+def _mark_windows(stored: Stored, cube: Entry) -> None:
+    """The group's attributes give the windows in which water vapour leaves no signal."""
+    centres = stored.coords["wavelength"].values
+    for key, value in {**cube.inherited, **cube.attrs}.items():
+        ends = re.findall(r"\d+\.?\d*", " ".join(map(str, np.ravel(value))))
+        if re.fullmatch(r"band_window_\d+_nanometers", key.lower()) and len(ends) == 2:
+            outside = (centres < float(ends[0])) | (centres > float(ends[1]))
+            stored.good = outside if stored.good is None else stored.good & outside

@@ -1,37 +1,23 @@
 """PRISMA's HDF5 files, with a cube for each of two detectors."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
 from ..catalogue import Entry, choose
-from ..geo import crs, georef
+from ..geo import crs
+from ..geo.georef import Transform
+from ..geo.grid_mapping import add_grid
 from ..labelled import labelled_cube
-from ..stored import Reader, Request, Stored, Window
+from ..stored import Oriented, Request, Stored
 from ..values import Packing, key_of
+from .detectors import Detectors
+from .flags import Coded
 
-
-@dataclass(frozen=True)
-class _Detectors:
-    """PRISMA's (y, band, x) cubes end to end, each reversed so that its wavelengths rise."""
-
-    parts: tuple[Reader, ...]
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        height, _, width = self.parts[0].shape
-        return height, sum(part.shape[1] for part in self.parts), width
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.parts[0].dtype
-
-    def __getitem__(self, window: Window) -> np.ndarray:
-        rows, bands, columns = window
-        blocks = [part[rows, slice(None), columns][:, ::-1] for part in self.parts]
-        return np.concatenate(blocks, axis=1)[:, bands]
+_INVALID = {"PIXEL_L2_ERR_MATRIX": (1, 3), "PIXEL_SAT_ERR_MATRIX": (1, 2, 4)}
+"""The codes of defective and saturated values. A negative reflectance, set to 0, is kept."""
 
 
 def read(entries: list[Entry], attrs: dict, request: Request, source: str) -> Stored | None:
@@ -60,13 +46,37 @@ def read(entries: list[Entry], attrs: dict, request: Request, source: str) -> St
         "wavelength_units": "nm",
         "bbl": centres > 0,
     }
-    joined = _Detectors(tuple(entry.array for entry in parts))
+    joined = Detectors(tuple(entry.array for entry in parts), axis=1, backwards=True)
     chunks = parts[0].chunks and (parts[0].chunks[0], len(centres), parts[0].chunks[2])
     cube = Entry("", joined, ("y", "band", "x"), described, chunks)
-    stored = labelled_cube(cube, [], Request(), source, "PRISMA HDF5")
-    stored.packing = Packing((), scale, offset)
-    _add_grid(stored, attrs, parts[0])
+    grid = _grid(attrs, parts[0])
+    places = [] if grid else _places(entries, parts[0])
+    stored = labelled_cube(cube, places, Request(), source, "PRISMA HDF5")
+    stored.packing, stored.flags = Packing((), scale, offset), _flags(entries, parts)
+    if grid:
+        add_grid(stored, *grid)
     return stored
+
+
+def _flags(entries: list[Entry], parts: list[Entry]) -> Oriented | None:
+    by_path = {entry.path: entry for entry in entries}
+    for name, codes in _INVALID.items():
+        found = [by_path.get(part.path.replace("_Cube", f"_{name}")) for part in parts]
+        pairs = zip(found, parts, strict=True)
+        matrices = tuple(own.array for own, part in pairs if own and own.shape == part.shape)
+        if len(matrices) == len(parts):
+            return Oriented(Coded(Detectors(matrices, axis=1, backwards=True), codes), (0, 2, 1))
+    return None
+
+
+def _places(entries: list[Entry], cube: Entry) -> list[Entry]:
+    """Latitude and longitude. Level 1 has them for each detector."""
+    group = f"{cube.group.rpartition('/')[0]}/Geolocation Fields"
+    return [
+        replace(entry, path=entry.name.removesuffix(f"_{cube.name[:4]}"), dims=None)
+        for entry in entries
+        if entry.group == group
+    ]
 
 
 def _bands(cube: Entry, attrs: dict[str, Any]) -> np.ndarray:
@@ -81,14 +91,14 @@ def _bands(cube: Entry, attrs: dict[str, Any]) -> np.ndarray:
     return np.array([np.broadcast_to(row, cube.shape[1]) for row in rows], np.float64)[:, ::-1]
 
 
-def _add_grid(stored: Stored, attrs: dict[str, Any], cube: Entry) -> None:
+def _grid(attrs: dict[str, Any], cube: Entry) -> tuple[str | None, Transform] | None:
     """Only level 2D is on a map grid. Its corners are the centres of the corner pixels."""
     folded = {key_of(key): value for key, value in attrs.items()}
     keys = [f"product_{c}corner_{axis}" for c in ("ul", "lr") for axis in ("easting", "northing")]
-    height, width, _ = stored.array.shape
+    height, _, width = cube.shape
     if "L2D" not in cube.path or min(height, width) < 2 or not {*keys, "epsg_code"} <= set(folded):
-        return
+        return None
     left, top, right, bottom = (float(folded[key]) for key in keys)
     across, down = (right - left) / (width - 1), (bottom - top) / (height - 1)
     transform = across, 0.0, left - across / 2, 0.0, down, top - down / 2
-    stored.coords |= georef.coordinates(crs.as_wkt(folded["epsg_code"]), transform, (height, width))
+    return crs.as_wkt(folded["epsg_code"]), transform

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...errors import InputError, PLMMWarning, require
 from ...io.formats.envi_header import read_header
+from ...io.geo.crs import unit_of
 from ...io.geo.georef import Transform
 from ...library.formats.sli import list_item
 from ...storage.files import File
@@ -90,6 +91,8 @@ def _projection(crs: str) -> tuple[list[str], Fields]:
         ).close()
         header = read_header(File.at(Path(folder, "crs.hdr")))
     name, *rest = header.strings("map info") or ["Arbitrary"]
+    if "units=Feet" in rest and unit_of(crs) != 0.3048:
+        rest.remove("units=Feet")  # It would turn a US survey foot into the international one.
     keys = ("projection info", "coordinate system string")
     return [name, *rest[6:]], {key: [header.fields[key]] for key in keys if key in header.fields}
 

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError
-from .stored import Stored
+from ...errors import InputError
+from ..stored import Stored
+from .names import bands_named, names_of, remark_on_layers
 
 Ranges = list[list[float]]
 
 BAD = "marked bad in the source"
+NOT_SPECTRAL = "without a wavelength"
 EXCLUDED = "excluded on request"
 
 _NUMBER = r"(\d+(?:\.\d*)?|inf)"
@@ -62,32 +64,39 @@ def wavelength_ranges(value: Any) -> Ranges:
     )
 
 
-def band_ranges(value: Any) -> Ranges:
-    """Closed ranges from numbers, ``range`` objects, pairs, or text such as "0-3,107"."""
+def band_choice(value: Any) -> tuple[Ranges, list[str]]:
+    """Closed ranges and names, from numbers, ``range`` objects, pairs or text like "0-3,B10"."""
     try:
-        items = [n for item in _items(value) for n in (item if type(item) is range else [item])]
+        given, names = _without_names(value)
+        items = [n for item in _items(given) for n in (item if type(item) is range else [item])]
         ranges = [_pair(item) for item in items if not isinstance(item, slice | bool | np.bool_)]
         whole = all(end.is_integer() for pair in ranges for end in pair)
         if whole and len(ranges) == len(items) and all(low <= high for low, high in ranges):
-            return ranges
+            return ranges, names
     except (TypeError, ValueError):
         pass
     raise InputError(
-        f"{_BY_NUMBER} takes band numbers, such as [0, 1, *range(107, 113)] or "
-        f'"0,1,107-112", not {value!r}.'
+        f"{_BY_NUMBER} takes band numbers or names, such as [0, 1, *range(107, 113)] or "
+        f'"0,1,107-112" or "B1,B10", not {value!r}.'
     )
 
 
 def select_bands(
-    stored: Stored, exclude: Ranges, exclude_bands: Ranges, source: str
+    stored: Stored, exclude: Ranges, numbers: Ranges, names: list[str], source: str
 ) -> tuple[np.ndarray, dict[str, list]]:
     """The positions of the bands to keep, and the labels of the others by reason."""
     labels = stored.coords["band"].values
-    bad = np.zeros(len(labels), bool) if stored.good is None else ~stored.good
-    excluded = _by_wavelength(stored, exclude, source) | _by_number(labels, exclude_bands, source)
-    reasons = {BAD: bad, EXCLUDED: excluded & ~bad}
+    bad, other = (
+        np.zeros(len(labels), bool) if marks is None else ~marks
+        for marks in (stored.good, stored.spectral)
+    )
+    excluded = _by_wavelength(stored, exclude, source) | _by_number(labels, numbers, source)
+    for name in names:
+        excluded |= _by_name(stored, name, source)
+    reasons = {BAD: bad, NOT_SPECTRAL: other & ~bad, EXCLUDED: excluded & ~bad & ~other}
     dropped = {reason: labels[which].tolist() for reason, which in reasons.items() if which.any()}
-    keep = np.flatnonzero(~(bad | excluded))
+    keep = np.flatnonzero(~(bad | other | excluded))
+    remark_on_layers(stored, keep)
     if not keep.size:
         counts = " and ".join(f"{len(bands)} are {reason}" for reason, bands in dropped.items())
         cure = "Exclude fewer." if excluded.any() else "Correct its list of bad bands."
@@ -102,7 +111,7 @@ def _by_wavelength(stored: Stored, ranges: Ranges, source: str) -> np.ndarray:
     if "wavelength" not in stored.coords:
         raise InputError(
             f"{_BY_WAVELENGTH} needs wavelengths, and {source} has none. "
-            f"Give band numbers with {_BY_NUMBER} instead."
+            f"Give them with wavelengths= / --wavelengths, or use {_BY_NUMBER} instead."
         )
     centres = stored.coords["wavelength"].values
     for low, high in ranges:
@@ -129,6 +138,29 @@ def _by_number(labels: np.ndarray, ranges: Ranges, source: str) -> np.ndarray:
             )
         found |= (numbers >= low) & (numbers <= high)
     return found
+
+
+def _by_name(stored: Stored, name: str, source: str) -> np.ndarray:
+    if (found := bands_named(stored, name)).any():
+        return found
+    if all(bands_named(stored, word).any() for word in name.split()):
+        return np.any([bands_named(stored, word) for word in name.split()], axis=0)
+    known = next((f"Its bands are {listed(own)}" for own in names_of(stored)), "It names no bands")
+    raise InputError(
+        f"{_BY_NUMBER} takes band numbers or names, and {source} has no band {name!r}. {known}."
+    )
+
+
+def _without_names(value: Any) -> tuple[list[Any], list[str]]:
+    rest, names = [], []
+    single = isinstance(value, str | slice) or _is_number(value)
+    for item in [] if value is None else [value] if single else value:
+        for part in re.split("[,;]", item) if isinstance(item, str) else [item]:
+            if isinstance(part, str) and not all(map(_RANGE.fullmatch, _split(part))):
+                names.append(part.strip())
+            else:
+                rest.append(part)
+    return rest, names
 
 
 def _items(value: Any) -> list[Any]:
