@@ -76,7 +76,7 @@ def _from_file(file: File) -> list[float]:
     lines = [line.replace('"', "").strip(" \t,;") for line in read_text(file).splitlines()]
     lines = [line for line in lines if line and not line.startswith("#")]
     unit = None
-    while lines and re.match(r"[^\W\d]", lines[0]):
+    while lines and not re.match(r"[-+.\d]", lines[0]):
         unit = unit_in(lines.pop(0)) or unit
     rows = [re.findall(_ITEM, line) for line in lines]
     numbers = _positive([item for row in rows for item in row])
