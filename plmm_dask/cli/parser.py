@@ -9,7 +9,8 @@ from typing import Any, NoReturn
 from .._version import __version__
 from ..options import PENALTY_NAMES, SOLVERS, VARIABILITIES, AdmmSettings
 
-OPEN_OPTIONS = ("variable", "dims", "nodata", "mask", "exclude", "exclude_bands")
+OPEN_OPTIONS: tuple[str, ...] = ("variable", "dims", "nodata", "mask", "exclude", "exclude_bands")
+OPEN_OPTIONS += ("wavelengths", "time", "grid")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -162,12 +163,15 @@ def _library(parser: argparse.ArgumentParser) -> None:
 
 def _reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the cube").add_argument
-    add("--variable", metavar="NAME", help="the array to use, where the file has several")
+    add("--variable", metavar="NAME", help="the array to use, or one for each band: blue,green,red")
     add("--dims", help="the order of its axes, such as band,y,x")
     add("--nodata", type=float, action="append", metavar="VALUE", help="a fill value; repeatable")
     add("--mask", metavar="FILE", help="a raster that is non-zero at the pixels to leave out")
     add("--exclude", metavar="RANGES", help="wavelengths to drop, such as 1340-1445,1790-1955")
-    add("--exclude-bands", metavar="BANDS", help="bands to drop, such as 0-3,107")
+    add("--exclude-bands", metavar="BANDS", help="bands to drop, such as 0-3,107 or B1,B10")
+    add("--wavelengths", metavar="NM", help="such as 490,560,665 or blue=490,red=665, or a file")
+    add("--time", type=_date, metavar="DATE", help="the date to take, or its position from 0")
+    add("--grid", choices=["centres", "corners", "transform"], help="what places the pixels")
 
 
 def _storage(parser: argparse.ArgumentParser) -> None:
@@ -196,6 +200,10 @@ def _weight(text: str) -> float | str:
         return text if text == "auto" else float(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
+
+
+def _date(text: str) -> int | str:
+    return int(text) if text.removeprefix("-").isdecimal() and len(text) < 8 else text
 
 
 def _setting(text: str) -> tuple[str, float]:

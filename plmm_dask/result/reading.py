@@ -11,7 +11,7 @@ import zarr
 
 from .._version import __version__
 from ..errors import InputError, NotFoundError, PLMMError
-from ..io.cube import open_cube
+from ..io.cube import reopen_cube
 from ..io.origin import origin
 from ..run.record import Record
 from ..run.screening import screened
@@ -26,6 +26,7 @@ def read_contents(source: Target, cube: Any, storage_options: StorageOptions) ->
     """See `open_result`."""
     place = describe(source)
     arrays = _open_group(source, storage_options)
+    arrays.attrs.setdefault(f"{PREFIX}reading", 1)
     stored = {
         f.name: arrays.attrs[PREFIX + f.name]
         for f in fields(Record)
@@ -45,7 +46,7 @@ def read_contents(source: Target, cube: Any, storage_options: StorageOptions) ->
     if cube is not None:
         named = isinstance(cube, str) or hasattr(cube, "__fspath__")
         options = record.source_options if named else {}
-        cube = open_cube(cube, storage_options=storage_options, **options)
+        cube = reopen_cube(cube, record.reading, storage_options=storage_options, **options)
         inputs = (*inputs, *origin(cube).inputs)
         if origin(cube).location is not None:
             record = replace(
@@ -111,7 +112,9 @@ def _reopened(record: Record, place: str, storage_options: StorageOptions) -> xr
     same_service = record.source.partition("://")[0] == place.partition("://")[0]
     try:
         options = storage_options if same_service or "://" not in place else None
-        return open_cube(record.source, storage_options=options, **record.source_options)
+        return reopen_cube(
+            record.source, record.reading, storage_options=options, **record.source_options
+        )
     except PLMMError as error:
         raise InputError(f"The cube behind {place} cannot be opened: {error} {advice}") from error
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..io.stored import EDITION
 from ..models import MODELS
 from ..models.base import Model
 from ..options import WEIGHTS, Options
@@ -15,7 +16,7 @@ from ..options import WEIGHTS, Options
 class Record:
     """The settings with every "auto" resolved, where the cube came from, and how the run went.
 
-    ``inputs`` are the files and stores that the run read.
+    ``inputs`` are the files and stores that the run read, by the edition ``reading`` of the rules.
     ``unit`` is the ADMM solver's scale; ``brightness`` holds the parameters of each pixel's scale.
     ``parameters`` are the model's other numbers.
     """
@@ -31,6 +32,7 @@ class Record:
     converged: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    reading: int = EDITION
 
     def model(self, arrays: Mapping[str, np.ndarray]) -> Model:
         """The model at the end of the run, from the result's small arrays."""

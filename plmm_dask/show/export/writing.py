@@ -16,6 +16,7 @@ from . import envi, geotiff
 from .endmembers import write_csv, write_sli
 from .plan import Output, plan
 from .raster import Raster
+from .swath import placing
 
 WINDOW_BYTES = 32 * 2**20
 """The most that one step brings to the client, unless a single tile is larger."""
@@ -59,10 +60,9 @@ def _write_maps(result: ResultData, outputs: list[Output], folder: Path) -> None
         for output in outputs:
             array = maps[output.layer]
             names = display_names(array) if "endmember" in array.dims else [output.layer]
-            raster = Raster(
-                output.layer, (array.sizes["y"], array.sizes["x"]), names, *georeferencing(array)
-            )
-            opener = geotiff.writer if output.format == "geotiff" else envi.writer
+            shape = array.sizes["y"], array.sizes["x"]
+            raster = Raster(output.layer, shape, names, *georeferencing(array))
+            opener = placing(geotiff.writer if output.format == "geotiff" else envi.writer, array)
             files = (folder / path.name for path in output.paths)
             writers.append((output.layer, stack.enter_context(opener(raster, *files))))
         pixels = WINDOW_BYTES // sum(4 * array.shape[2] for array in arrays.values())
