@@ -63,6 +63,18 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
+def choose_column(titles: list[str], field: str | None, where: str) -> str:
+    """The title that ``field`` stands for; without one, the only title, or else "class"."""
+    alike = [title for title in titles if fold(title) == fold(str(field or "class"))]
+    if field in titles or len(alike) == 1 or (field is None and len(titles) == 1):
+        return field if field in titles else (alike or titles)[0]
+    problem = "does not show which field holds the classes"
+    if field is not None:
+        problem = f"has no field {field!r}"
+    known = listing(titles, 20) or "none"
+    raise InputError(f"{where} {problem}. Name one with field= (--field); it has {known}.")
+
+
 def _suggest(name: str, names: list[str]) -> str:
     folded = [fold(other) for other in names]
     close = difflib.get_close_matches(fold(name), folded, n=5)

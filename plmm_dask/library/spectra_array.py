@@ -12,6 +12,7 @@ from ..io.wavelengths import look_like_wavelengths, to_nanometres
 from ..limits import MAX_BANDS
 
 BAND_DIMS = ("band", "bands", "wavelength", "wavelengths", "wl", "channel")
+BAND_COORDS = ("band", "band_name", "wavelength", "fwhm")
 ORIGINAL_NAME = "original_name"
 """The column that holds the names as they were, if repeated ones had to be numbered."""
 MAX_SPECTRA = 100_000
@@ -105,6 +106,15 @@ def along_bands(array: xr.DataArray, name: str) -> np.ndarray | None:
     return np.asarray(array[name].values, dtype=np.float64)
 
 
+def band_names(array: xr.DataArray) -> list[str] | None:
+    """What the bands are called, if they are more than numbered."""
+    for name in ("band_name", "band"):
+        labels = array.coords.get(name) if name in array.coords else None
+        if labels is not None and labels.dims == ("band",) and labels.dtype.kind in "OSUT":
+            return [label_text(label) for label in labels.values]
+    return None
+
+
 def names_of(spectra: xr.DataArray) -> list[str] | None:
     """The names of the spectra, or None if they are only numbered."""
     if "endmember" not in spectra.coords or spectra["endmember"].dtype.kind in "iuf":
@@ -123,7 +133,7 @@ def columns_of(spectra: xr.DataArray) -> dict[str, list[str]]:
 
 def column_title(title: str) -> str:
     """A title that is not the name of one of a library's own coordinates."""
-    return f"{title}_" if title in ("band", "endmember", "wavelength", "fwhm") else title
+    return f"{title}_" if title in (*BAND_COORDS, "endmember") else title
 
 
 def label_text(label: Any) -> str:

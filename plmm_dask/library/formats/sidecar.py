@@ -1,7 +1,5 @@
 """The CSV beside an ENVI library: a row of classes and other columns for each spectrum."""
 
-import csv
-import io
 import os
 from collections import Counter
 
@@ -10,7 +8,8 @@ from ...storage.files import File
 from ...storage.text import read_text
 from ..names import NAME, fold
 from ..spectra_array import Stored
-from .cells import from_text, looks_numeric
+from .cells import looks_numeric
+from .records import parse_records
 from .table_axis import titles_axis
 
 UNUSED = "lies beside the library, but its columns were not used."
@@ -23,34 +22,22 @@ def add_columns(stored: Stored, binary: File) -> None:
     if (file := next((file for file in beside if file.is_file()), None)) is None:
         return
     try:
-        columns = _columns(read_text(file))
+        columns = _columns(file)
         rows = _rows(columns, stored, file.name) if columns else []
-    except (InputError, csv.Error) as error:
-        stored.notes.append(f"{file.name} {UNUSED} {str(error).rstrip('.')}.")
+    except InputError as error:
+        stored.notes.append(f"{file.name} {UNUSED} {error}")
         return
     for title, cells in columns.items():
         stored.columns[title] = ["" if row is None else cells[row] for row in rows]
     stored.files += [file.name] if columns else []
 
 
-def _columns(text: str) -> dict[str, list[str]]:
+def _columns(file: File) -> dict[str, list[str]]:
     """The titled columns; none if the file holds the spectra themselves, as an export does."""
-    lines = text.lstrip().split("\n")
-    while len(lines) > 1 and (lines[0].lower().startswith(("sep=", "# ")) or not lines[0].strip()):
-        del lines[0]
-    delimiter = max(",;\t|", key=lambda mark: len(next(csv.reader(lines[:1], delimiter=mark))))
-    reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
-    rows = [[from_text(cell.strip()) for cell in row] for row in reader if "".join(row).strip()]
-    if not rows or titles_axis(rows[0][0]):
+    columns = parse_records(read_text(file), file.base)
+    if not columns or titles_axis(next(iter(columns))):
         return {}
-    titles, *body = rows
-    if any(any(row[len(titles) :]) for row in body):
-        raise InputError("A row has more cells than the header: put quotes around such text.")
-    return {
-        title: [row[column] if column < len(row) else "" for row in body]
-        for column, title in enumerate(titles)
-        if title and not looks_numeric(title)
-    }
+    return {title: cells for title, cells in columns.items() if not looks_numeric(title)}
 
 
 def _rows(columns: dict[str, list[str]], stored: Stored, where: str) -> list[int | None]:

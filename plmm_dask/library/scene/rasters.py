@@ -1,0 +1,103 @@
+"""Places as a label raster: a whole number for each pixel's class."""
+
+import os
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import dask
+import numpy as np
+import xarray as xr
+
+from ...errors import InputError
+from ...io.formats.envi_header import header_of, read_header
+from ...io.mask import open_mask
+from ...io.sources import read_mask_file
+from ...io.stored import Stored
+from ...io.tiles import lazy_array
+from ...storage import StorageOptions
+from ...storage.files import File
+from ..spectra_array import label_text
+from .places import Places, edges, numbered
+
+MAX_CLASSES = 1000
+
+
+def from_raster(
+    raster: Any, labels: Any, cube: xr.DataArray, storage_options: StorageOptions
+) -> Places:
+    """The values that ``labels`` names, or else all above 0 that are not the file's nodata."""
+    if labels is not None and not (
+        isinstance(labels, Mapping) and all(isinstance(key, int | np.integer) for key in labels)
+    ):
+        raise InputError('For a label raster, labels maps values to names, such as {1: "soil"}.')
+    nodata, own = _declared(raster, storage_options)
+    nodata = nodata if labels is None else ()
+    array, files = _on_grid(raster, cube, storage_options)
+    blocks = lazy_array(array, (*cube.data.chunks[:2], (1,))).to_delayed()[..., 0]
+    (present,) = dask.compute(
+        {tile: dask.delayed(_values)(blocks[tile], nodata) for tile in np.ndindex(blocks.shape)}
+    )
+    if labels is None:
+        values = sorted({value for found in present.values() for value in found if value > 0})
+        _require_few(values)
+        labels = {value: own.get(value) or value for value in values}
+    names = [label_text(name) or str(value) for value, name in labels.items()]
+    classes, index = numbered(names)
+    codes = dict(zip(map(int, labels), index.tolist(), strict=True))
+    rows, columns = edges(cube.data)
+    finders = {
+        (i, j): dask.delayed(partial)(_find, blocks[i, j], (rows[i], columns[j]), codes)
+        for (i, j), found in present.items()
+        if codes.keys() & found
+    }
+    return Places(classes, finders, files=list(files))
+
+
+def _declared(raster: Any, options: StorageOptions) -> tuple[tuple[float, ...], dict[int, str]]:
+    """The raster's nodata values, and the names that an ENVI classification gives its values."""
+    if not isinstance(raster, str | os.PathLike):
+        attrs = getattr(raster, "attrs", {})
+        fills = (attrs.get(key) for key in ("_FillValue", "nodata"))
+        return tuple(fill for fill in fills if fill is not None), {}
+    nodata, file = read_mask_file(raster, options).packing.nodata, File.at(raster, options)
+    header = file if file.base.lower().endswith(".hdr") else header_of(file)
+    names = None if header is None else read_header(header).strings("class names")
+    return nodata, dict(enumerate(names or ()))
+
+
+def _on_grid(raster: Any, cube: xr.DataArray, options: StorageOptions) -> tuple[Any, Any]:
+    """A label raster must fit the cube just as a mask must."""
+    if np.ma.isMaskedArray(raster):
+        raster = raster.astype(np.float64).filled(np.nan)
+    coords = {str(name): coordinate.variable for name, coordinate in cube.coords.items()}
+    try:
+        return open_mask(raster, Stored(cube.data, "", coords=coords), options)[:2]
+    except InputError as error:
+        raise InputError(str(error).replace("mask= / --mask", "The label raster")) from None
+
+
+def _values(block: np.ndarray, nodata: tuple[float, ...]) -> list[int]:
+    values = np.unique(block[np.isfinite(block) & ~np.isin(block, nodata)])
+    if len(odd := values[values % 1 != 0]):
+        raise InputError(
+            f"A label raster holds a whole number for each class, but this one has {odd[0]:g}. "
+            "Threshold or classify it first."
+        )
+    _require_few(values)
+    return [int(value) for value in values]
+
+
+def _require_few(values: Any) -> None:
+    if len(values) > MAX_CLASSES:
+        raise InputError(
+            f"The label raster has more than {MAX_CLASSES:,} different values. Give one that has "
+            "a number for each class."
+        )
+
+
+def _find(block: np.ndarray, corner: tuple[int, int], codes: dict[int, int]) -> np.ndarray:
+    index = np.full(block.shape[:2], -1)
+    for value, code in codes.items():
+        index[block[..., 0] == value] = code
+    return np.c_[np.argwhere(index >= 0) + corner, index[index >= 0]]

@@ -1,0 +1,137 @@
+"""Places as polygons and points in a vector file."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...errors import InputError, require
+from ...io.geo.georef import georeferencing
+from ...storage.files import File, parsing
+from ...storage.text import read_bytes
+from ..names import choose_column, listing
+from ..spectra_array import label_text
+from .places import Places, edges, numbered
+
+SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".fgb", ".kml", ".sqlite", ".zip")
+MAX_REMOTE_BYTES = 256 * 2**20
+_PURPOSE = "Reading polygons and points"
+_SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg")
+
+
+def from_vectors(file: File, field: str | None, layer: str | None, cube: xr.DataArray) -> Places:
+    """A polygon gives the pixels whose centres it holds, and a point the pixel that it lies in."""
+    shapely = require("shapely", "geo", _PURPOSE)
+    crs, shapes, labels = _read(file, field, layer)
+    places = Places([], {}, files=[file.name])
+    if file.base.lower().endswith(".shp"):
+        places.files += [file.name[:-4] + suffix for suffix in _SHAPEFILE]
+    usable = np.isin(shapely.get_type_id(shapes), (0, 3, 4, 6)) & ~shapely.is_empty(shapes)
+    usable &= labels != ""
+    if not usable.any():
+        raise InputError(f"{file.name} holds no polygon or point with a class.")
+    if not usable.all():
+        places.notes.append(
+            f"Left out {np.sum(~usable)} features of {file.name} that have no class, or are "
+            "neither polygons nor points."
+        )
+    places.classes, index = numbered(labels[usable].tolist())
+    parts, owner = shapely.get_parts(shapes[usable], return_index=True)
+    parts = shapely.transform(parts, _to_pixels(crs, cube, file.name, places.notes))
+    rows, columns = edges(cube.data)
+    tree = shapely.STRtree(parts)
+    for i, j in np.ndindex(cube.data.numblocks[:2]):
+        window = columns[j], rows[i], columns[j + 1], rows[i + 1]
+        near = tree.query(shapely.box(*window), predicate="intersects")
+        if near.size:
+            places.finders[i, j] = partial(_find, parts[near], index[owner[near]], window)
+    if not places.finders:
+        raise InputError(
+            f"Nothing in {file.name} lies on the cube. Check that both show the same place, and "
+            "that each states the right CRS."
+        )
+    return places
+
+
+def _read(file: File, field: str | None, layer: str | None) -> tuple[Any, np.ndarray, np.ndarray]:
+    """The CRS, the shapes and their labels."""
+    pyogrio, shapely = (require(name, "geo", _PURPOSE) for name in ("pyogrio", "shapely"))
+    with _on_disk(file) as path, parsing(file.name, "a vector file"):
+        layers = [str(name) for name, kind in pyogrio.list_layers(path) if kind]
+        if layer not in layers and (layer is not None or len(layers) != 1):
+            raise InputError(
+                f"The layers of {file.name} that hold shapes are {listing(layers, 20) or 'none'}. "
+                "Choose one with layer= (--layer)."
+            )
+        meta, _, shapes, columns = pyogrio.raw.read(path, layer or layers[0], force_2d=True)
+        shapes = shapely.from_wkb(shapes, on_invalid="ignore")
+    titles = [str(title) for title in meta["fields"]]
+    cells = columns[titles.index(choose_column(titles, field, file.name))]
+    return meta["crs"], shapes, np.array([label_text(cell) for cell in cells], dtype=str)
+
+
+@contextmanager
+def _on_disk(file: File) -> Iterator[str]:
+    """A local path for GDAL, which knows nothing of fsspec's options."""
+    if file.system is None:
+        yield file.name
+        return
+    parts = [file]
+    if file.base.lower().endswith(".shp"):
+        parts += filter(File.is_file, (file.beside(file.base[:-4] + end) for end in _SHAPEFILE))
+    with tempfile.TemporaryDirectory() as folder:
+        for part in parts:
+            Path(folder, part.base).write_bytes(read_bytes(part, MAX_REMOTE_BYTES))
+        yield str(Path(folder, file.base))
+
+
+def _to_pixels(crs: str | None, cube: xr.DataArray, where: str, notes: list[str]) -> Any:
+    """A function from the file's (x, y) to (column, row), in which a pixel's corner is whole."""
+    wkt, transform = georeferencing(cube)
+    if transform is None:
+        raise InputError(
+            f"The cube lies on no map grid, so the shapes of {where} cannot be placed on it. "
+            "Give pixel positions or a label raster."
+        )
+    if not (crs and wkt):
+        lacking = "The cube" if crs else where
+        notes.append(f"{lacking} states no CRS, so shapes and cube were taken to share one.")
+    grid = np.reshape(transform, (2, 3))
+
+    def convert(points: np.ndarray) -> np.ndarray:
+        if crs and wkt:
+            warp = require("rasterio.warp", "geo", _PURPOSE)
+            try:
+                points = np.transpose(warp.transform(crs, wkt, *points.T))
+            except Exception as error:  # GDAL's errors have no public base class.
+                raise InputError(
+                    f"The shapes of {where} cannot be moved from its CRS to the cube's ({error}). "
+                    "Check that it states the right one; GeoJSON means longitude and latitude."
+                ) from None
+        pixels = np.linalg.solve(grid[:, :2], (points - grid[:, 2]).T).T
+        return np.round(pixels, 6)  # so that what lies on a pixel's edge stays there
+
+    return convert
+
+
+def _find(parts: np.ndarray, index: np.ndarray, window: tuple[int, ...]) -> np.ndarray:
+    shapely = require("shapely", "geo", _PURPOSE)
+    found = []
+    # Copies, since a prepared shape must not be shared between threads.
+    for part, code in zip(shapely.from_wkb(shapely.to_wkb(parts)), index, strict=True):
+        left, top, right, bottom = np.floor(part.bounds).astype(np.int64)
+        rows, columns = np.mgrid[
+            max(top, window[1]) : min(bottom + 1, window[3]),
+            max(left, window[0]) : min(right + 1, window[2]),
+        ].reshape(2, -1)
+        pixels = np.c_[rows, columns, np.full(len(rows), code)]
+        if part.geom_type == "Polygon":
+            shapely.prepare(part)
+            pixels = pixels[shapely.intersects_xy(part, columns + 0.5, rows + 0.5)]
+        found.append(pixels)
+    return np.concatenate(found)
