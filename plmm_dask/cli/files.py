@@ -33,11 +33,16 @@ def report(args: Namespace) -> None:
 
 def identify(args: Namespace) -> None:
     result = open_result(args.result, storage_options=args.storage_options)
-    found = result.identify(library(args.library, args), count=args.count)
-    for label, names, angles in zip(
-        *(found[key].values for key in ("endmember", "candidate", "candidate_angle")), strict=True
-    ):
-        nearest = [
-            f"{name} ({angle:.1f}°)" for name, angle in zip(names, angles, strict=True) if name
-        ]
-        print(f"{label}: {', '.join(nearest) or 'no match'}")
+    options = {name: getattr(args, name) for name in ("count", "wavelength_range", "continuum")}
+    found = result.identify(library(args.library, args), **options)
+    for position, label in enumerate(found["endmember"].values):
+        match = found.isel(endmember=position)
+        pairs = zip(match["candidate"].values, match["candidate_angle"].values, strict=True)
+        nearest = [f"{name} ({angle:.1f}°)" for name, angle in pairs if name]
+        doubt = "; not distinctive" if nearest and not match["distinctive"] else ""
+        print(f"{label}: {', '.join(nearest) or 'no match'}{doubt}")
+    if not found["distinctive"].all() and not args.continuum:
+        print(
+            "Where a match is not distinctive, another material or a flat spectrum is nearly as "
+            "close. For minerals, try --wavelength-range 2000 2450 --continuum."
+        )

@@ -3,15 +3,16 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
-from ..io.origin import origin
 from ..limits import MAX_ENDMEMBERS
-from .names import unique_names
+from .matching import Dropped, rows_for
+from .names import listing, unique_names
 from .opening import opened
 from .resample import resample
-from .spectra_array import along_bands, as_spectra, in_nanometres, names_of
+from .spectra_array import BAND_COORDS, along_bands, as_spectra, band_names, in_nanometres, names_of
 
 
 def fit_to_cube(
@@ -24,7 +25,7 @@ def fit_to_cube(
     endmembers themselves, so there may be any number of them.
     """
     spectra = opened(spectra)
-    labelled = isinstance(spectra, xr.DataArray)
+    labelled = isinstance(spectra, xr.DataArray | pd.DataFrame)
     library = in_nanometres(as_spectra(spectra, role))
     notes = list(spectra.attrs.get("notes", ())) if labelled else []
     values = on_bands(library, cube, role, notes)
@@ -49,7 +50,7 @@ def fit_to_cube(
         notes.append(_narrower(values, labels, library, cube, role, 2 if many else count))
     coords = {
         name: cube[name].variable[shared]
-        for name in ("band", "wavelength", "fwhm")
+        for name in BAND_COORDS
         if name in cube.coords and cube[name].dims == ("band",)
     }
     attrs = {"inputs": spectra.attrs["inputs"]} if labelled and "inputs" in spectra.attrs else {}
@@ -57,57 +58,17 @@ def fit_to_cube(
     return fitted.assign_coords(endmember=labels), notes
 
 
-def on_bands(library: xr.DataArray, cube: xr.DataArray, role: str, notes: list[str]) -> np.ndarray:
+def on_bands(
+    library: xr.DataArray, cube: xr.DataArray, role: str, notes: list[str], dropped: Dropped = None
+) -> np.ndarray:
     """Any (band, n) values, of either sign, on every band of ``cube``; NaN where there are none."""
     library = in_nanometres(as_spectra(library, role))
     source, target = along_bands(library, "wavelength"), along_bands(cube, "wavelength")
     if source is not None and target is not None:
         fwhm = along_bands(library, "fwhm"), along_bands(cube, "fwhm")
         return resample(library.values, source, target, *fwhm)
-    rows = _rows(library, cube, role)
-    if source is not None and "band" not in library.coords:
-        notes.append(f"The cube has no wavelengths, so {role} was matched to it band by band.")
+    rows = rows_for(library, cube, role, notes, dropped)
     return np.where(rows[:, None] >= 0, library.values[rows], np.nan)
-
-
-def _rows(library: xr.DataArray, cube: xr.DataArray, role: str) -> np.ndarray:
-    """Without wavelengths: the library's row for each band of the cube, -1 where it has none."""
-    rows, columns = library.shape
-    bands = cube.sizes["band"]
-    by_label = np.full(bands, -1)
-    if "band" in library.indexes and library.indexes["band"].is_unique:
-        by_label = library.indexes["band"].get_indexer(cube["band"].values)
-    if rows == bands:
-        return by_label if (by_label >= 0).all() else np.arange(bands)
-    stored, kept = _stored_bands(cube)
-    if rows == stored and kept is not None:
-        return kept
-    # Labels that merely count the rows say nothing: another sensor's would look the same.
-    if (by_label >= 0).any() and (not _counts(library["band"].values) or 0.9 < rows / stored < 1):
-        return by_label
-    wanted = f"{bands}" + (f" ({stored} in its file)" if stored != bands else "")
-    if columns in (bands, stored):
-        cure = "It looks transposed: pass its .T, with one spectrum in each column."
-    elif "wavelength" in cube.coords:
-        cure = "Give its wavelengths to have it resampled: open_library(..., wavelengths=...)."
-    else:
-        cure = "The cube has no wavelengths to resample to, so give both the same bands."
-    raise InputError(
-        f"{role} has shape ({rows}, {columns}) as (band, endmember), but the cube's number of "
-        f"bands is {wanted}. {cure}"
-    )
-
-
-def _counts(labels: np.ndarray) -> bool:
-    return labels.dtype.kind in "iuf" and labels[0] in (0, 1) and bool(np.all(np.diff(labels) == 1))
-
-
-def _stored_bands(cube: xr.DataArray) -> tuple[int, np.ndarray | None]:
-    """How many bands the cube's file has, and where the cube's own stand among them."""
-    known = origin(cube)
-    if known.kept is None:
-        return cube.sizes["band"], None
-    return len(known.kept) + sum(map(len, known.dropped.values())), np.array(known.kept)
 
 
 def _narrower(
@@ -124,12 +85,16 @@ def _narrower(
     spans = ""
     if "wavelength" in library.coords and "wavelength" in cube.coords:
         spans = f" (it spans {_span(library)}, the cube {_span(cube)})"
+    elif (own := band_names(library)) and (theirs := band_names(cube)):
+        spans = f" (it names {listing(own, 12)}; the cube {listing(theirs, 12)})"
     said = f"{role} has values on {shared} of the cube's {len(values)} bands{spans}"
     if shared >= max(count, 2):
         return f"The library given as {said}; only those bands are used."
     if valid.any() and np.ptp(valid.sum(axis=0)):
         poorest = labels[valid.sum(axis=0).argmin()].item()
         cure = f"Leave out the spectra with the fewest values, first {poorest!r} (names=, --names)."
+    elif "wavelength" not in library.coords or "wavelength" not in cube.coords:
+        cure = "Give it the cube's names for its bands: bands= (--library-bands)."
     else:
         cure = "Check the wavelengths and their unit, or use a library of the cube's range."
     raise InputError(f"{said}: too few for {count} endmembers. {cure}")

@@ -4,6 +4,7 @@ import math
 import numbers
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,13 +14,17 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..io.values import is_fill
 from ..io.wavelengths import to_nanometres
+from .band_names import POSITION
+from .joining import join
 from .names import NAME, pick, unique_names
 from .sources import read_library
 from .spectra_array import (
+    BAND_COORDS,
     ORIGINAL_NAME,
     Stored,
     along_bands,
     as_spectra,
+    band_names,
     column_title,
     columns_of,
     names_of,
@@ -36,6 +41,7 @@ def open_library(
     average: bool = False,
     scale: float | None = None,
     wavelengths: ArrayLike | None = None,
+    bands: Sequence[str | int] | None = None,
     nodata: float | None = None,
     layout: Literal["rows", "columns"] | None = None,
     variable: str | None = None,
@@ -45,10 +51,11 @@ def open_library(
 
     Parameters
     ----------
-    source : path, URL, DataArray, DataFrame or array
+    source : path, URL, DataArray, DataFrame or array, or a list of them
         An ENVI library (its ``.sli`` or its ``.hdr``), delimited text with spectra in rows or in
-        columns, a ``.mat`` or ``.npy`` file, or a (band, endmember) array. A DataFrame's index may
-        hold wavelengths.
+        columns, a ``.mat`` or ``.npy`` file, a file of the ECOSTRESS or USGS library or of a field
+        spectrometer, a folder or a pattern of such files, or a (band, endmember) array. A
+        DataFrame's index may hold wavelengths or the names of bands.
     names : str or sequence of str or int, optional
         The spectra to keep, in this order, by name or by position from 0. A name that the library
         repeats stands for all its spectra, which are numbered: ``"SOIL 2"`` picks one.
@@ -59,6 +66,9 @@ def open_library(
         reflectance × 10,000 to the range from 0 to 1.
     wavelengths : array, optional
         Band centres in nm or µm, for a source that has none or has wrong ones.
+    bands : sequence of str or int, optional
+        For each band of the library, the cube's name for it, or its place in the cube's file,
+        counted from 1.
     nodata : float, optional
         A stored value that marks missing samples, besides the declared and the customary ones.
     layout : {"rows", "columns"}, optional
@@ -80,48 +90,61 @@ def open_library(
         raise InputError(f'layout (--library-layout) must be "rows" or "columns", not {layout!r}.')
     if scale is not None and not (isinstance(scale, numbers.Real) and 0 < scale < math.inf):
         raise InputError(f"scale (--library-scale) must be a positive number, not {scale!r}.")
-    if variable is not None and not isinstance(source, str | os.PathLike):
+    sources = list(source) if _is_several(source) else [source]
+    if variable is not None and not any(map(_is_path, sources)):
         raise InputError("variable= picks a matrix in a .mat file. For an array, leave it out.")
-    if isinstance(source, str | os.PathLike):
-        stored = read_library(source, variable, layout, storage_options)
-    else:
-        stored = _in_memory(source)
-    where = stored.files[0] if stored.files else "The library"
-    values = _masked(stored, nodata) / stored.divisor * (scale or 1.0)
-    coords = _band_coordinates(stored, wavelengths, where)
+    parts = []
+    for each in sources:
+        if _is_path(each):
+            parts += read_library(each, variable, layout, storage_options, _is_several(source))
+        else:
+            parts.append(_in_memory(each, _is_several(source)))
+    stored = join([_settled(part, nodata, wavelengths, bands) for part in parts])
+    where = "The library" if len(parts) > 1 or not stored.files else stored.files[0]
     groups = _groups(stored, names, average, where)
-    values = np.stack([values[:, group].mean(axis=1) for group in groups], axis=1)
+    values = np.stack([stored.values[:, group].mean(axis=1) for group in groups], axis=1)
     if not np.isfinite(values).any():
         raise InputError(f"{where} holds only missing values in the spectra asked for.")
-    library = xr.DataArray(
-        values,
+    return xr.DataArray(
+        values * (scale or 1.0),
         dims=("band", "endmember"),
-        coords={**coords, **_spectrum_coordinates(stored, groups)},
+        coords={**_band_coordinates(stored), **_spectrum_coordinates(stored, groups)},
         attrs={"notes": stored.notes, "inputs": stored.files},
     )
-    if "wavelength" in coords:
-        centres = library["wavelength"].values
-        library = library.isel(band=np.isfinite(centres) & (centres > 0))
-    return library
 
 
 def opened(library: Any) -> Any:
-    """The library that a path names, and anything else as it is."""
-    return open_library(library) if isinstance(library, str | os.PathLike) else library
+    """The library that one or more paths name, and anything else as it is."""
+    return open_library(library) if _is_path(library) or _is_several(library) else library
 
 
-def _in_memory(source: Any) -> Stored:
+def _is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _is_several(source: Any) -> bool:
+    """Whether it is a list of libraries, and not the rows of one array."""
+    return isinstance(source, list | tuple) and any(
+        _is_path(each) or getattr(each, "ndim", 0) == 2 for each in source
+    )
+
+
+def _in_memory(source: Any, one_of_many: bool) -> Stored:
     spectra = as_spectra(source, "A library")
+    names, columns = names_of(spectra), columns_of(spectra)
+    if one_of_many:  # Repeated names are numbered anew among all the libraries.
+        names = columns.pop(ORIGINAL_NAME, names)
     attrs = source.attrs if isinstance(source, xr.DataArray) else {}
     centres = along_bands(spectra, "wavelength")
     return Stored(
         spectra.values,
-        names=names_of(spectra),
+        names=names,
         wavelength=centres,
         fwhm=along_bands(spectra, "fwhm"),
         unit=None if centres is None else spectra["wavelength"].attrs.get("units"),
         band=spectra["band"].values if "band" in spectra.coords else None,
-        columns=columns_of(spectra),
+        band_name=band_names(spectra) if "band_name" in spectra.coords else None,
+        columns=columns,
         notes=list(attrs.get("notes", ())),
         files=list(attrs.get("inputs", ())),
     )
@@ -154,23 +177,53 @@ def _blanked(values: np.ndarray) -> np.ndarray:
     return blanked & (not blanked.all())
 
 
-def _band_coordinates(stored: Stored, wavelengths: ArrayLike | None, where: str) -> dict[str, Any]:
-    coords: dict[str, Any] = {} if stored.band is None else {"band": stored.band}
-    centres, unit, fwhm = stored.wavelength, stored.unit, stored.fwhm
+def _settled(
+    stored: Stored, nodata: float | None, wavelengths: ArrayLike | None, bands: Any
+) -> Stored:
+    """A part with its fills masked, its own scale applied, and its bands in nm or as given."""
+    stored.values = _masked(stored, nodata) / stored.divisor
+    if bands is not None:
+        given = [
+            str(band) for band in _for_each_band(stored, bands, "bands", "iuUO", "names or numbers")
+        ]
+        if len(set(given)) < len(given) or "0" in given:
+            raise InputError("bands (--library-bands) must all differ, and numbers count from 1.")
+        stored.band_name = [f"{POSITION} {band}" if band.isdecimal() else band for band in given]
+        stored.band = stored.wavelength = stored.fwhm = None
     if wavelengths is not None:
-        centres, unit, fwhm = np.ravel(wavelengths), None, None
-        if centres.dtype.kind not in "iuf" or len(centres) != len(stored.values):
-            raise InputError(
-                f"{where} has {len(stored.values)} bands, so wavelengths must be as many numbers; "
-                f"it has {len(centres)} items. An array needs one spectrum in each column."
-            )
+        stored.wavelength = _for_each_band(stored, wavelengths, "wavelengths", "iuf", "numbers")
+        stored.unit = stored.fwhm = None
+    if stored.wavelength is None:
+        return replace(stored, fwhm=None)
+    centres, widths, notes = to_nanometres(stored.wavelength, stored.unit, stored.fwhm)
+    stored.notes += [note.replace("The wave", "The library's wave") for note in notes]
+    stored.wavelength, stored.fwhm = centres, widths
     if centres is not None:
-        found = to_nanometres(centres, unit, fwhm)
-        stored.notes += [note.replace("The wave", "The library's wave") for note in found.notes]
-        for name, row in (("wavelength", found.centres), ("fwhm", found.fwhm)):
-            if row is not None:
-                coords[name] = ("band", row, {"units": "nm"})
-    return coords
+        usable = np.isfinite(centres) & (centres > 0)
+        for name in ("values", *BAND_COORDS):
+            if (rows := getattr(stored, name)) is not None:
+                setattr(stored, name, np.asarray(rows)[usable])
+    return stored
+
+
+def _for_each_band(stored: Stored, given: Any, option: str, kinds: str, wanted: str) -> np.ndarray:
+    items = np.ravel(given)
+    if items.dtype.kind not in kinds or len(items) != len(stored.values):
+        raise InputError(
+            f"{stored.files[0] if stored.files else 'The library'} has {len(stored.values)} bands, "
+            f"so {option} must be as many {wanted}; it has {len(items)} items. An array needs one "
+            "spectrum in each column."
+        )
+    return items
+
+
+def _band_coordinates(stored: Stored) -> dict[str, Any]:
+    rows = {name: getattr(stored, name) for name in BAND_COORDS}
+    return {
+        name: ("band", row, {} if name.startswith("band") else {"units": "nm"})
+        for name, row in rows.items()
+        if row is not None
+    }
 
 
 def _groups(

@@ -64,6 +64,18 @@ def _patterns(valid: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     return [(valid[:, columns[0]], np.array(columns)) for columns in found.values()]
 
 
+def interpolate(values: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Straight lines between neighbouring samples; NaN beyond them, in gaps and beside a NaN."""
+    values, source, _ = _sorted(values, source, None)
+    position = np.interp(target, source, np.arange(len(source)), left=np.nan, right=np.nan)
+    inside = np.nan_to_num(position)
+    below, above = np.floor(inside).astype(int), np.ceil(inside).astype(int)
+    share = np.where(
+        (below < above) & np.append(gaps(source), False)[below], np.nan, position - below
+    )
+    return values[below] + share[:, None] * (values[above] - values[below])
+
+
 def gaps(wavelength: np.ndarray) -> np.ndarray:
     """Which steps between increasing wavelengths are gaps."""
     steps = np.diff(wavelength)

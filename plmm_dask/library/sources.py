@@ -1,45 +1,91 @@
 """Which module reads a library's file, on a disk or behind a URL."""
 
 import os
+import re
 from typing import Any
 
-from ..errors import InputError, NotFoundError
+from ..errors import InputError
 from ..io.formats.envi_header import header_of
 from ..storage import StorageOptions, text
 from ..storage.files import File
-from .formats import mat, npy, sli
+from .folders import files_in
+from .formats import asd, ecostress, mat, npy, sed, sli, splib, svc
+from .formats.measurement import stem
 from .formats.table import parse_table
-from .spectra_array import Stored
+from .names import listing
+from .spectra_array import NoSpectraError, Stored
 
 MAX_TEXT_BYTES = 128 * 2**20
-READERS = {".mat": mat.read, ".npy": npy.read, ".sli": sli.read, ".hdr": sli.read}
-"""By suffix. Any other file is taken for delimited text."""
+READERS = {".mat": mat.read, ".npy": npy.read, ".sli": sli.read, ".hdr": sli.read, ".asd": asd.read}
+"""By suffix. Any other file is taken for text."""
+TEXTS = (ecostress, sed, splib, svc)
+"""Each knows its files by a ``SIGNATURE``. Any other text is taken for a table."""
 _SPREADSHEETS = (".xlsx", ".xls", ".ods")
+_NO_NAME = re.compile(r"(refl\w*|values?|y|spectrum|)\W*(percent\W*)?", re.IGNORECASE)
 
 
 def read_library(
-    source: Any, variable: str | None, layout: str | None, storage_options: StorageOptions
-) -> Stored:
-    """Whatever kind of library the path or URL names."""
-    file = File.at(source, storage_options)
-    suffix = os.path.splitext(file.base)[1].lower()
-    if os.path.isdir(file.name):
-        raise InputError(
-            f"{file.name} is a folder, not a spectral library. For the endmembers of a saved "
-            "result, export them as CSV, or pass open_result(...).endmembers."
+    source: Any,
+    variable: str | None,
+    layout: str | None,
+    storage_options: StorageOptions,
+    one_of_many: bool = False,
+) -> list[Stored]:
+    """The spectra of a file, a folder or a pattern, in parts that each have their own bands."""
+    place = File.at(source, storage_options)
+    if place.is_file():
+        return _read_file(place, variable, layout, one_of_many)
+    parts, others = [], {}
+    for file in files_in(place):
+        try:
+            parts += _read_file(file, variable, layout, True)
+        except NoSpectraError as error:
+            others[file] = error
+    if not parts:
+        raise InputError(f"No file at {place.name} gives spectra. {next(iter(others.values()))}")
+    used = {name for part in parts for name in part.files}
+    if unused := [file.base for file in others if file.name not in used]:
+        parts[0].notes.insert(
+            0,
+            f"Passed over files that show no reflectance spectra: {listing(unused, 5)}. Open one "
+            "alone to see why.",
         )
-    if not file.is_file():
-        raise NotFoundError(f"The spectral library {file.name} does not exist. Check the path.")
+    return parts
+
+
+def _read_file(
+    file: File, variable: str | None, layout: str | None, one_of_many: bool
+) -> list[Stored]:
+    stored = _read(file, variable, layout)
+    stored.files = stored.files or [file.name]
+    parts = [stored, *stored.rest]
+    for part in parts:
+        part.files, count = stored.files, part.values.shape[1]
+        if one_of_many:
+            if part.names is None or (count == 1 and _NO_NAME.fullmatch(part.names[0])):
+                part.names = [stem(file)] * count
+            part.columns.setdefault("file", [file.base] * count)
+            part.columns.setdefault(
+                "folder", [os.path.basename(os.path.dirname(file.name))] * count
+            )
+    return parts
+
+
+def _read(file: File, variable: str | None, layout: str | None) -> Stored:
+    suffix = os.path.splitext(file.base)[1].lower()
     if suffix in _SPREADSHEETS:
-        raise InputError(
-            f"{file.name} is not a library that can be read: those are ENVI .sli, delimited "
-            "text, .mat and .npy. Save the sheet as CSV."
+        raise NoSpectraError(
+            f"{file.name} is not a library that can be read. Save the sheet as CSV."
         )
     if suffix not in READERS and suffix in sli.BINARIES and header_of(file) is not None:
         suffix = ".sli"
+    if suffix[1:].isdecimal() and asd.SIGNATURE.match(file.head(asd.HEADER_BYTES)):
+        suffix = ".asd"
     if suffix in READERS:
-        stored = READERS[suffix](file, variable, layout)
-    else:
-        stored = parse_table(text.read_text(file, MAX_TEXT_BYTES), file.name, layout)
-    stored.files = stored.files or [file.name]
-    return stored
+        return READERS[suffix](file, variable, layout)
+    content = text.read_text(file, MAX_TEXT_BYTES)
+    for module in TEXTS:
+        if module.SIGNATURE.match(content[:20_000]):
+            stored: Stored = module.parse(content, file)
+            return stored
+    return parse_table(content, file.name, layout)

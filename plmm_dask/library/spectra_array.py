@@ -10,6 +10,7 @@ import xarray as xr
 from ..errors import InputError
 from ..io.wavelengths import look_like_wavelengths, to_nanometres
 from ..limits import MAX_BANDS
+from .band_names import numbers
 
 BAND_DIMS = ("band", "bands", "wavelength", "wavelengths", "wl", "channel")
 BAND_COORDS = ("band", "band_name", "wavelength", "fwhm")
@@ -17,6 +18,10 @@ ORIGINAL_NAME = "original_name"
 """The column that holds the names as they were, if repeated ones had to be numbered."""
 MAX_SPECTRA = 100_000
 MAX_VALUES = 50_000_000
+
+
+class NoSpectraError(InputError):
+    """A file holds no reflectance spectra, which in a folder is no fault."""
 
 
 @dataclass
@@ -29,6 +34,7 @@ class Stored:
     fwhm: np.ndarray | None = None
     unit: str | None = None
     band: np.ndarray | None = None
+    band_name: list[str] | None = None
     columns: dict[str, list[str]] = field(default_factory=dict)
     """By title, what else is said of each spectrum, such as its class."""
     good: np.ndarray | None = None
@@ -36,6 +42,8 @@ class Stored:
     divisor: float = 1.0
     notes: list[str] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
+    rest: list["Stored"] = field(default_factory=list)
+    """The file's further spectra, if they have other wavelengths."""
 
 
 def check_size(bands: int, spectra: int, where: str) -> None:
@@ -50,7 +58,11 @@ def check_size(bands: int, spectra: int, where: str) -> None:
 def as_spectra(source: Any, where: str) -> xr.DataArray:
     """An array, DataFrame or DataArray as float64 (band, endmember), with the labels it has."""
     if isinstance(source, pd.DataFrame):
+        index = source.index
         source = xr.DataArray(source, dims=("band", "endmember"))
+        numbered = index.dtype.kind in "iu" and index.size and index.min() < 200
+        if numbered and (names := band_labels(index.to_numpy(), str(index.name))[1]):
+            source = source.assign_coords(band_name=("band", names))
     try:
         shape = np.shape(source)
         if len(shape) == 2:
@@ -80,7 +92,7 @@ def as_spectra(source: Any, where: str) -> xr.DataArray:
             coords[column_title(str(name))] = ("endmember", coordinate.values)
         elif coordinate.dims == (band,) and str(name).lower() in BAND_DIMS[2:5]:
             coords["wavelength"] = ("band", coordinate.values, coordinate.attrs)
-        elif coordinate.dims == (band,) and name in ("band", "fwhm"):
+        elif coordinate.dims == (band,) and name in ("band", "band_name", "fwhm"):
             coords[str(name)] = ("band", coordinate.values, coordinate.attrs)
     if "wavelength" not in coords and look_like_wavelengths(source[band].values):
         coords["wavelength"] = ("band", source[band].values)
@@ -106,10 +118,23 @@ def along_bands(array: xr.DataArray, name: str) -> np.ndarray | None:
     return np.asarray(array[name].values, dtype=np.float64)
 
 
+def band_labels(labels: np.ndarray, title: str) -> tuple[np.ndarray, list[str] | None]:
+    """``band`` and ``band_name`` for the labels that a table gives its bands under ``title``.
+
+    Numbers are names too, unless they show that they count from 0.
+    """
+    names = [str(label) for label in labels]
+    if labels.dtype.kind not in "iu":
+        return np.array(numbers(names) or names), names
+    if labels.min() < 1 or "index" in title.lower():
+        return labels, None
+    return labels, [f"channel {name}" for name in names] if "chan" in title.lower() else names
+
+
 def band_names(array: xr.DataArray) -> list[str] | None:
     """What the bands are called, if they are more than numbered."""
     for name in ("band_name", "band"):
-        labels = array.coords.get(name) if name in array.coords else None
+        labels = array[name] if name in array.coords else None
         if labels is not None and labels.dims == ("band",) and labels.dtype.kind in "OSUT":
             return [label_text(label) for label in labels.values]
     return None

@@ -109,7 +109,9 @@ def test_what_is_left_out_is_said(read):
 def test_metadata_beside_spectra_in_rows(read):
     rows = table("rows", corner="name").splitlines()
     extra = [("id,class,lat", "site"), *((f"{i},urban,52.{i}", "Berlin") for i in (7, 8, 9))]
-    check(read("\n".join(f"{a},{row},{b}" for (a, b), row in zip(extra, rows, strict=True))))
+    library = read("\n".join(f"{a},{row},{b}" for (a, b), row in zip(extra, rows, strict=True)))
+    check(library)
+    assert library["lat"].values.tolist() == ["52.7", "52.8", "52.9"]
 
 
 def test_index_units_widths_and_comments_beside_spectra_in_columns(read):
@@ -184,6 +186,96 @@ def test_thousands_and_percent(read, cell, other, expected):
     ids=range(12),
 )
 def test_refusals_name_the_cause(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize("bands", ["450,550,650", "B2,B3,B4", "SR_B2,SR_B3,SR_B4", "red,nir,swir1"])
+@pytest.mark.parametrize(
+    ("titles", "cells"),
+    [
+        ("id,class", "{n},{odd}"),
+        ("fid,lat,lon,year", "{large},52.{n},13.{n},2020"),
+        ("class", "{n}"),
+        ("name,x1,x2,lai", "run {n},{n},{odd},{n}.5"),
+        (",plot_id,name", "{n},{large},a"),
+    ],
+)
+def test_identifiers_places_and_parameters_are_no_bands(read, bands, titles, cells):
+    values = np.random.default_rng(0).random((12, 3))
+    rows = [
+        cells.format(n=n, odd=n % 2, large=400 + 7 * n) + "," + ",".join(map(str, row))
+        for n, row in enumerate(values, 1)
+    ]
+    np.testing.assert_array_equal(read("\n".join([f"{titles},{bands}", *rows])), values.T)
+
+
+@pytest.mark.parametrize("title", ["id", "Sample ID", "channel", "lat"])
+def test_an_identifier_beside_the_wavelengths_is_no_spectrum(read, title):
+    header, *rows = table().splitlines()
+    rows = [f"{n * n + 3},{row}" for n, row in enumerate(rows)]
+    check(read("\n".join([f"{title},{header}", *rows])))
+
+
+@pytest.mark.parametrize("filler", [0, np.nan, -1])
+@pytest.mark.parametrize("first", [True, False])
+def test_parameters_in_a_table_of_numbers_alone(read, filler, first):
+    parameters = np.r_[np.full((1, 7), filler), np.random.default_rng(0).uniform(1, 80, (3, 7))]
+    blocks = [parameters, np.c_[CENTRES, VALUES].T]
+    rows = np.hstack(blocks if first else blocks[::-1])
+    library = read("\n".join(",".join(map(str, row)) for row in rows))
+    np.testing.assert_array_equal(library, VALUES)
+    np.testing.assert_array_equal(library["wavelength"], CENTRES)
+
+
+@both_layouts
+@pytest.mark.parametrize(
+    "titles", [("wavelength_nm",) * 2, ("wl", "wl.1"), ("x", "x"), ("soil_wl", "leaf_wl")]
+)
+def test_each_spectrum_may_have_its_own_wavelengths(read, layout, titles):
+    own = {"soil": np.arange(400, 1000, 20), "leaf": np.arange(705, 1500, 50)}
+    columns = []
+    for title, (name, centres) in zip(titles, own.items(), strict=True):
+        columns += [[title, *centres], [name, *centres / 2000]]
+    columns = [column + [""] * (31 - len(column)) for column in columns]
+    rows = columns if layout == "rows" else zip(*columns, strict=True)
+    library = read("\n".join(",".join(map(str, row)) for row in rows))
+    for name, centres in own.items():
+        spectrum = library.sel(endmember=name).dropna("band")
+        np.testing.assert_allclose(spectrum, spectrum["wavelength"] / 2000)
+        assert spectrum["wavelength"][-1] == centres[-1]
+
+
+@both_layouts
+@pytest.mark.parametrize("error", ["#REF!", "#DIV/0!", "#NAME?", "#WERT!", "Err:502"])
+def test_spreadsheet_errors(read, layout, error):
+    library = read(table(layout).replace("0.6", error))
+    assert np.argwhere(np.isnan(library.values)).tolist() == [[2, 1]]
+    assert error in library.attrs["notes"][0]
+    assert error in read(table(layout).replace("450.5", error)).attrs["notes"][0]
+    assert read(table(layout).replace("red tile", error)).shape == (5, 3)
+    with pytest.raises(InputError, match="where a wavelength"):
+        read(table(layout).replace("550.5", error))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{\n"y": [ 1, 2, 3 ],\n"x": [ 400, 500, 600 ]\n}', "JSON"),
+        ("[\n[400, 0.1],\n[500, 0.2]\n]", "JSON"),
+        ("name,class,lat,lon\na,x,52.1,13.2\nb,y,52.2,13.1\nc,y,52.3,13.0", "layout="),
+        ("name,ph,clay\na,5.5,20\nb,6.5,31\nc,7,12", "layout="),
+        ("id,ph,clay\n1,5.5,20\n2,6.5,31\n3,7,12", "layout="),
+        ("sample_id,ph,clay\n1001,5.5,20\n1004,6.5,31\n1009,7,12", "layout="),
+        ("lat,lon,depth\n52.1,13.2,4\n52.2,13.1,2\n52.3,13.0,9", "layout="),
+        ("A1,A2,A3,B1,B2\n" + ".1,.5,.3,.4,.2\n.4,.1,.2,.2,.3\n" * 4, "layout="),
+        ("class,nm,value\na,400,1\na,410,2\nb,405,3\nb,415,4", "one value a line"),
+        ("".join(f"{400 + n},0.{n},{900 + 2 * n},0.3\n" for n in range(9)), "for each spectrum"),
+        ("a,wl,b,wl\n.1,400,.2,500\n.3,410,.1,510\n.2,420,.3,520", "before its spectrum"),
+    ],
+    ids=range(11),
+)
+def test_what_may_be_no_spectra_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
 

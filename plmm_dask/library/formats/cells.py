@@ -9,14 +9,19 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from ...errors import InputError
+from ..spectra_array import NoSpectraError
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 MISSING = frozenset(
     ("", "-", "--", "–", "—", ".", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none")
-) | {"inf", "+inf", "-inf", "nodata", "#div/0!", "#value!", "#num!"}
+) | {"inf", "+inf", "-inf", "nodata"}
+_FAILED = r"div/0!|n/[avd]\b|nv\b|name\?|[a-z]+!"
+ERROR = re.compile(rf"#({_FAILED})|err:\d+", re.IGNORECASE)
+"""What a spreadsheet shows where a formula failed, in any of its languages."""
 
-_COMMENT = re.compile(r"\s*(#(?!N/A|\d+ ?[^\W\deE])+#*|%+ |//|;+ +(?=[^\W\d])(?!.*;))")
-_FORMULA = re.compile(r"'*\s*[=+@-]")
+_COMMENT = re.compile(rf"\s*(#(?!(?i:{_FAILED})|\d+ ?[^\W\deE])+#*|%+ |//|;+ +(?=[^\W\d])(?!.*;))")
+FORMULA = re.compile(r"'*\s*[=+@-]")
+_MARKUP = re.compile(r'\s*(\{\s*["\'}]|\[\s*[\[{"\d-]|<[?!]|<\w+[^>\n]*>\s*<)')
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 _ENVI_COLUMN = re.compile(r"column +\d+ *: *(.*?)(~~.*)?", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,]*(?<!,)(e[+-]?\d+)?%?", re.IGNORECASE | re.ASCII)
@@ -36,6 +41,11 @@ class Cells:
 
 def split_cells(text: str, where: str) -> Cells:
     """Cut ``text`` at whichever delimiter leaves the most numbers."""
+    if _MARKUP.match(text):
+        raise NoSpectraError(
+            f"{where} is JSON or XML, not a table. Save the spectra as CSV, or load them yourself "
+            "and pass the array with wavelengths=. For labelled shapes, see library_from_scene."
+        )
     lines = re.split(r"\r\n|\r|\n", text)
     comment, started, quoted = "", False, False
     for index, line in enumerate(lines):
@@ -93,12 +103,12 @@ def _plain(cell: str) -> str:
 
 def as_text(text: str) -> str:
     """Text as a cell that a spreadsheet takes for no formula."""
-    return f"'{text}" if _FORMULA.match(text) else text
+    return f"'{text}" if FORMULA.match(text) else text
 
 
 def from_text(cell: str) -> str:
     """The text that `as_text` was given."""
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
 
 
 def looks_numeric(cell: str) -> bool:

@@ -10,7 +10,7 @@ from ..names import NAME, fold
 from ..spectra_array import Stored
 from .cells import looks_numeric
 from .records import parse_records
-from .table_axis import titles_axis
+from .table.titles import titles_axis
 
 UNUSED = "lies beside the library, but its columns were not used."
 

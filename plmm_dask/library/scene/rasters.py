@@ -69,7 +69,7 @@ def _declared(raster: Any, options: StorageOptions) -> tuple[tuple[float, ...], 
 def _on_grid(raster: Any, cube: xr.DataArray, options: StorageOptions) -> tuple[Any, Any]:
     """A label raster must fit the cube just as a mask must."""
     if np.ma.isMaskedArray(raster):
-        raster = raster.astype(np.float64).filled(np.nan)
+        raster = np.ma.filled(raster.astype(np.float64), np.nan)
     coords = {str(name): coordinate.variable for name, coordinate in cube.coords.items()}
     try:
         return open_mask(raster, Stored(cube.data, "", coords=coords), options)[:2]

@@ -1,0 +1,30 @@
+"""Spectra Vista's ``.sig`` files.
+
+After the line ``data=`` come the wavelength, the reference's and the target's signal, and the
+reflectance in percent, as the R package spectrolab reads them.
+"""
+
+import re
+
+import numpy as np
+
+from ...errors import InputError
+from ...storage.files import File
+from ..spectra_array import Stored
+from .measurement import numbers, one_spectrum, stem
+
+SIGNATURE = re.compile(r"\s*/\*+ *Spectra Vista")
+
+
+def parse(text: str, file: File) -> Stored:
+    lines = text.split("\n")
+    marks = [n for n, line in enumerate(lines, 1) if line.replace(" ", "").lower() == "data="]
+    if not marks:
+        raise InputError(f"{file.name} has no line 'data=', and so no spectrum. Copy it again.")
+    rows = numbers(lines, marks[0], 4, file.name)
+    # Where its detectors overlap, a raw file runs back. Each is kept until the next begins.
+    starts = np.minimum.accumulate(rows[::-1, 0])[::-1]
+    rows = rows[np.append(rows[:-1, 0] < starts[1:], True)] if rows[0, 0] < rows[-1, 0] else rows
+    stored = one_spectrum(stem(file), rows[:, 0], "nm", rows[:, 3])
+    stored.divisor = 100.0
+    return stored
