@@ -1,5 +1,6 @@
 """The class of each spectrum of a library."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
@@ -7,13 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import InputError
+from ..errors import InputError, PLMMWarning
+from .formats.cells import ERROR
 from .formats.sidecar import UNUSED
 from .names import NAME, fold, listing, unique_names
 from .opening import opened
 from .spectra_array import ORIGINAL_NAME, as_spectra, columns_of, label_text, names_of
 
 _OPTION = "classes (--classes)"
+_UNKNOWN = ("NA", "N/A", "n/a", "NaN", "nan", "NULL")
 
 
 def class_labels(library: Any, classes: Any) -> np.ndarray:
@@ -72,7 +75,8 @@ def _column(spectra: xr.DataArray, title: str, notes: Iterable[str]) -> list[str
     columns = columns_of(spectra)
     alike = [other for other in columns if fold(other) == fold(title)]
     if title in columns or len(alike) == 1:
-        return columns[title if title in columns else alike[0]]
+        cells = columns[title if title in columns else alike[0]]
+        return ["" if cell in _UNKNOWN or ERROR.fullmatch(cell) else cell for cell in cells]
     if NAME.fullmatch(title) and not alike:
         return _names(spectra)
     titles = [other for other in columns if other != ORIGINAL_NAME]
@@ -97,6 +101,11 @@ def _check(labels: np.ndarray, spectra: xr.DataArray) -> None:
             f"{listing([names[position] for position in missing], 5)}. Label them, or leave "
             "them out with names= (--names)."
         )
+    spellings: dict[str, str] = {}
+    for label in dict.fromkeys(labels.tolist()):
+        if (first := spellings.setdefault(fold(label), label)) != label:
+            message = f"{first!r} and {label!r} are two classes. If they are one, spell them alike."
+            warnings.warn(message, PLMMWarning, stacklevel=2)
     if len(set(labels)) < 2:
         raise InputError(
             f"{_OPTION} puts every spectrum in the one class {str(labels[0])!r}. Unmixing needs "

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from spectral.io import envi
 
-from plmm_dask import open_cube, open_library
+from plmm_dask import PLMMWarning, open_cube, open_library
 from plmm_dask.errors import InputError
 from plmm_dask.library import fit_to_cube
 from plmm_dask.library.classes import class_labels
@@ -97,6 +97,7 @@ def test_the_csv_beside_a_library(beside, text):
     ("text", "message"),
     [
         ("name,cover\na,x\nb,y\nc,x\nd,y", "None of its names"),
+        ("cover\nx\nNA\n#N/A\ny", "no class to 2"),
         ("cover\nx\ny", "2 rows for 4 spectra"),
         ("name,cover\noak,x\noak,y\nclay,x\nsand,y", "no class to 2 .* 'oak 1', 'oak 2'"),
         ("name,cover\noak,x,y", "more cells"),
@@ -109,6 +110,12 @@ def test_a_csv_that_does_not_fit_gives_no_classes(beside, text, message):
     np.testing.assert_allclose(library, VALUES, rtol=1e-6)
     with pytest.raises(InputError, match=message):
         class_labels(library, "cover")
+
+
+def test_a_class_may_have_the_name_of_a_spectrum(beside):
+    library = beside("cover\ntree\nclay\ntree\nClay")
+    with pytest.warns(PLMMWarning, match="'clay' and 'Clay' are two classes"):
+        assert class_labels(library, "cover").tolist() == ["tree", "clay", "tree", "Clay"]
 
 
 def test_berlins_classes(data):

@@ -137,6 +137,9 @@ def test_tables_without_wavelengths(read):
     for library in (named, in_rows):
         np.testing.assert_array_equal(library, rising)
         assert "wavelength" not in library.coords
+    assert (
+        "title it 'wavelength'" in read("0.49 0.1\n0.56 0.3\n0.84 0.2\n2.2 0.1").attrs["notes"][0]
+    )
     assert read("1.5,7,3\n9,5,6", layout="columns").shape == (2, 3)
     assert read("class,B1,B2,B4\nsoil,0.1,0.2,0.3\nwater,0.3,0.1,0.1")["band"][-1] == 4
 

@@ -48,7 +48,8 @@ def _rows(columns: dict[str, list[str]], stored: Stored, where: str) -> list[int
     if names and names in keys.values():
         return list(range(count))
     title = max(keys, key=lambda title: len(set(keys[title]) & set(names)))
-    if not set(keys[title]) & set(names):
+    # A class may happen to be called as a spectrum is.
+    if len(set(keys[title]) & set(names)) <= (0 if NAME.fullmatch(title) else len(set(names)) / 2):
         if names and any(map(NAME.fullmatch, columns)):
             raise InputError("None of its names is that of a spectrum.")
         if len(keys[title]) != count:

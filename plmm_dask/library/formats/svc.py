@@ -13,7 +13,7 @@ from ...storage.files import File
 from ..spectra_array import Stored
 from .measurement import numbers, one_spectrum, stem
 
-SIGNATURE = re.compile(r"\s*/\*+ *Spectra Vista")
+SIGNATURE = re.compile(r".*Spectra\sVista.*\*/|(?s:.*\nunits=.*\ndata=\s*\n)")
 
 
 def parse(text: str, file: File) -> Stored:

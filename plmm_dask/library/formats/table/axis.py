@@ -77,8 +77,11 @@ def as_axis(grid: Grid, column: int, read: Read) -> Axis | None:
     others = grid.numbers[rows, column + 1 :]
     plausible = not numbered and _in_range(known) and others.size
     if plausible and (invited or (ordered and _speak(known, others))):
-        evidence = DOUBTFUL if doubted else INVITED if invited else LIKELY
-        return Axis(column, rows, evidence, "", known)
+        by_chance = len(known) < 5 and not (
+            known.min() >= 150 and np.nanmax(others, initial=0) < 150
+        )
+        evidence = INVITED if invited else POSSIBLE if by_chance else LIKELY
+        return Axis(column, rows, DOUBTFUL if doubted else evidence, "", known)
     counts = steps.min() > 0 and np.median(steps) == 1
     if (named := _named(grid, column, start)) or not (numbered and (invited or counts)):
         return named
@@ -143,7 +146,7 @@ def _speak(labels: np.ndarray, others: np.ndarray) -> bool:
     return (low >= 150 and not np.any(others > low)) or evenly_spaced(labels)
 
 
-def evenly_spaced(labels: np.ndarray) -> bool:
+def evenly_spaced(labels: np.ndarray, tolerance: float = 0.3) -> bool:
     steps = np.abs(np.diff(labels))
-    even = (np.abs(np.diff(steps)) <= 0.3 * steps[1:]) & (steps[1:] > 0)
+    even = (np.abs(np.diff(steps)) <= tolerance * steps[1:]) & (steps[1:] > 0)
     return bool(even.size and even.mean() >= 0.7 and labels.max() >= 0.7 and labels.min() >= 0.2)

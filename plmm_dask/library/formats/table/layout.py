@@ -76,5 +76,5 @@ def _like_wavelengths(column: np.ndarray) -> bool:
         len(values) > 4
         and values.max() > 1.5
         and np.diff(values).min() > 0
-        and evenly_spaced(values)
+        and evenly_spaced(values, 0.03)
     )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....errors import InputError
+from ....io.wavelengths import look_like_wavelengths
 from ... import band_names
 from ...names import NAME, listing
 from ...spectra_array import NoSpectraError, Stored, band_labels, check_size
@@ -67,6 +68,11 @@ def _extract(grid: Grid, axis: Axis, cells: Cells, where: str) -> Stored:
         stored.wavelength, stored.unit = axis.wavelengths, axis.title
     elif axis.bands is not None:
         stored.band, stored.band_name = band_labels(axis.bands, axis.title)
+    elif _rises_like_wavelengths(stored.values[:, 0]):
+        stored.notes.append(
+            f"In {where}, the first spectrum rises as wavelengths do. If that is what it holds, "
+            "title it 'wavelength'."
+        )
     labels = axis.bands if axis.wavelengths is None else axis.wavelengths
     if labels is not None and len(set(labels)) <= len(body) / 2:
         raise _repeats(where)
@@ -115,6 +121,10 @@ def _is_spectrum(grid: Grid, column: int, title: str, axis: Axis, where: str) ->
     if stray and len(stray) < finite.sum():
         raise _not_a_number(grid, stray[0], column, "a number", where)
     return bool(finite.any()) and not stray
+
+
+def _rises_like_wavelengths(values: np.ndarray) -> bool:
+    return look_like_wavelengths(values) and bool(np.diff(values).min() > 0 and values[-1] > 1)
 
 
 def _repeats(where: str) -> InputError:
