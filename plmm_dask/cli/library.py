@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from ..errors import InputError
+from ..library.band_names import is_band_name
 from ..library.formats.cells import as_text
 from ..library.formats.table import as_title
 from ..library.scene import library_from_scene
@@ -80,4 +80,7 @@ def _write_table(library: xr.DataArray, path: Path, with_spectra: bool) -> None:
 def _axis(library: xr.DataArray) -> Iterable[Any]:
     if (centres := along_bands(library, "wavelength")) is not None:
         return [f"{centre!r} nm" for centre in centres.tolist()]
-    return band_names(library) or np.asarray(library["band"]).tolist()
+    names, labels = band_names(library), library["band"].values
+    if names and all(map(is_band_name, names)) and len(set(names)) == len(names):
+        return names
+    return labels.tolist() if labels.dtype.kind in "iu" else range(len(labels))

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from spectral.io import envi
 
 from plmm_dask import open_cube, open_library
 from plmm_dask.errors import InputError
@@ -81,6 +82,14 @@ def test_bands_meet(library, labels, cube, expected):
 def test_any_names_serve_under_the_title_band(tmp_path):
     frame(["vv", "vh", "hh"], "band").to_csv(tmp_path / "t.csv")
     assert rows_taken(tmp_path / "t.csv", cube_with(3, band=["hh", "vv", "vh"])) == [2, 0, 1]
+
+
+@pytest.mark.parametrize(
+    "header", [{"band names": ["B4", "B2"]}, {"wavelength units": "Index", "wavelength": [4, 2]}]
+)
+def test_an_envi_library_may_name_or_number_its_bands(tmp_path, header):
+    envi.SpectralLibrary(frame([0, 1], None).values.T, header).save(str(tmp_path / "lib"))
+    assert rows_taken(tmp_path / "lib.sli", cube_with(4, band=LANDSAT[:4])) == [-1, 1, -1, 0]
 
 
 def test_channels_count_from_one(library):

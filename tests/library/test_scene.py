@@ -17,7 +17,7 @@ from rasterio.features import rasterize
 from rasterio.transform import Affine
 from rasterio.warp import transform_geom
 
-from plmm_dask import PLMMWarning, library_from_scene, open_cube, open_library
+from plmm_dask import PLMMWarning, convert, library_from_scene, open_cube, open_library
 from plmm_dask.cli import main
 from plmm_dask.errors import InputError
 from plmm_dask.library import fit_to_cube
@@ -216,10 +216,18 @@ def test_on_a_cluster(processes, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["lib.csv", "lib.sli"])
-@pytest.mark.parametrize("centres", [None, [450.0, 550, 650, 850, 1600, 2200]])
-def test_the_commands_library_reopens_with_its_classes(tmp_path, capsys, name, centres):
-    cube = tiled(wavelength=centres, fwhm=[9.0] * 6) if centres else tiled()
-    cube.to_dataset(name="cube").to_zarr(source := tmp_path / "cube.zarr", consolidated=False)
+@pytest.mark.parametrize(
+    "coords",
+    [
+        {},
+        {"wavelength": [450.0, 550, 650, 850, 1600, 2200], "fwhm": [9.0] * 6},
+        {"band": ["B2", "B3", "B4", "B8A", "B11", "B12"]},
+        {"band": list("uvwxyz")},
+    ],
+)
+def test_the_commands_library_reopens_with_its_classes(tmp_path, capsys, name, coords):
+    cube = tiled(**coords)
+    convert(cube, source := tmp_path / "cube.zarr")
     np.save(tmp_path / "labels.npy", LABELS)
     files = [str(path) for path in (source, tmp_path / "labels.npy", tmp_path / name)]
     words = ["library", *files, "--labels", "1==1+1", "3=blé, dur", "--exclude-bands", "0"]

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError, NotFoundError
 from ...io.formats.envi_header import Header, header_of, read_header
 from ...storage.files import File
-from ..spectra_array import Stored, check_size
+from ..spectra_array import Stored, band_labels, check_size
 from .sidecar import add_columns
 
 BINARIES = (".sli", ".slb", ".spl", ".lib", "", ".img", ".dat", ".bin")
@@ -81,13 +81,15 @@ def parse_library(header: Header, content: bytes) -> Stored:
             f"{header.name}: 'reflectance scale factor' must be positive, not {divisor:g}. "
             "Correct or remove that field."
         )
+    band, band_name = _bands(header, bands)
     return Stored(
         values,
         names=_names(header, count),
         wavelength=found.centres,
         fwhm=found.fwhm,
         unit="nm",
-        band=_band_labels(header, bands),
+        band=band,
+        band_name=band_name,
         good=None if good is None else good != 0,
         nodata=header.number("data ignore value"),
         divisor=divisor,
@@ -95,11 +97,16 @@ def parse_library(header: Header, content: bytes) -> Stored:
     )
 
 
-def _band_labels(header: Header, bands: int) -> np.ndarray | None:
-    if header.text("wavelength units").lower() != "index":
-        return None
-    labels = header.numbers("wavelength", bands)
-    return None if labels is None or np.any(labels % 1 != 0) else labels.astype(np.int64)
+def _bands(header: Header, bands: int) -> tuple[np.ndarray | None, list[str] | None]:
+    """The numbers and names of the bands. In our own exports, numbers are the cube's labels."""
+    is_index = header.text("wavelength units").lower() == "index"
+    labels = header.numbers("wavelength", bands) if is_index else None
+    band, names = None, None
+    if labels is not None and np.all(labels % 1 == 0):
+        ours = "plmm-dask" in header.text("description")
+        band, names = band_labels(labels.astype(np.int64), "index" if ours else "band")
+    listed = header.strings("band names")
+    return band, listed if listed and len(listed) == bands > 1 else names
 
 
 def _names(header: Header, count: int) -> list[str] | None:
