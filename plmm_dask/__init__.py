@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .io.convert import convert
     from .io.cube import open_cube
     from .library import open_library
+    from .library.scene import library_from_scene
     from .options import AdmmSettings
 
 _MODULES = ("baselines", "metrics", "plot", "synthetic")
@@ -25,6 +26,7 @@ _HOMES = {
     "Result": "api.result",
     "convert": "io.convert",
     "fcls": "api.unmixing",
+    "library_from_scene": "library.scene",
     "open_cube": "io.cube",
     "open_library": "library",
     "open_result": "api.result",

@@ -101,9 +101,27 @@ class Result(ResultData):
         job = Job(opened, options, spectra, checkpoint, None, storage_options, parent)
         return unmix_job(job, Progress(progress))
 
-    def identify(self, library: Any, *, count: int = 3) -> xr.Dataset:
-        """For each endmember, the ``count`` nearest spectra of a library and their angles."""
-        return identify(self.endmembers, library, count=count, dropped=self.dropped_bands)
+    def identify(
+        self,
+        library: Any,
+        *,
+        count: int = 3,
+        wavelength_range: tuple[float, float] | None = None,
+        continuum: bool = False,
+    ) -> xr.Dataset:
+        """For each endmember, the ``count`` nearest spectra of a library and their angles.
+
+        ``wavelength_range`` (nm) limits the bands, and ``continuum`` compares only absorptions.
+        ``distinctive`` tells whether a match is clearly nearer than any other material.
+        """
+        return identify(
+            self.endmembers,
+            library,
+            count=count,
+            wavelength_range=wavelength_range,
+            continuum=continuum,
+            dropped=self.dropped_bands,
+        )
 
     def rename(self, names: Iterable[str]) -> "Result":
         """The same result with a name for each endmember, such as ``identify(library)["name"]``.

@@ -87,10 +87,27 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--cube", help="the cube that was unmixed, if it has moved")
 
     summary = "name endmembers by their nearest library spectra"
-    library = "an ENVI .sli, a CSV or a MATLAB file"
+    library = "a file of spectra, a folder of them, or a pattern in quotes"
     sub = command("files.identify", summary, _library, _storage, result=result, library=library)
     sub.add_argument("--count", type=int, default=3, help="spectra to list for each (default: 3)")
+    span = ("LOW", "HIGH")
+    sub.add_argument("--wavelength-range", type=float, nargs=2, metavar=span, help="in nm")
+    sub.add_argument("--continuum", action="store_true", help="compare only the absorptions")
+
+    summary = "take a spectral library from a cube, at labelled places"
+    places = "a vector file, a label raster, or a CSV of row, column and class"
+    files = {"input": cube, "places": places, "output": "the .csv or .sli file to write"}
+    command("library.library", summary, _places, _reading, _storage, _cluster, _overwrite, **files)
     return parser
+
+
+def _places(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--field", metavar="NAME", help="the column of classes")
+    add("--layer", metavar="NAME", help="the layer of a vector file")
+    add("--labels", nargs="+", metavar="VALUE=NAME", help="the raster's values to take, and names")
+    add("--per-class", type=int, default=200, metavar="N", help="most spectra (default: 200)")
+    add("--seed", type=int, default=0, help="seeds the sample of a larger class (default: 0)")
 
 
 def _model(parser: argparse.ArgumentParser) -> None:
@@ -158,6 +175,7 @@ def _library(parser: argparse.ArgumentParser) -> None:
     add("--library-scale", type=float, metavar="FACTOR", help="multiply the spectra by this")
     add("--library-layout", choices=["rows", "columns"], help="how a table holds its spectra")
     add("--library-variable", metavar="NAME", help="the matrix to use in a MATLAB file")
+    add("--library-bands", nargs="+", metavar="BAND", help="the cube's band for each of theirs")
     add("--library-average", action="store_true", help="average spectra of the same name")
 
 

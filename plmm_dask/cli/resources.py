@@ -32,6 +32,7 @@ def library(path: str, args: Namespace) -> xr.DataArray:
         path,
         names=args.names,
         scale=args.library_scale,
+        bands=args.library_bands,
         layout=args.library_layout,
         variable=args.library_variable,
         average=args.library_average,
