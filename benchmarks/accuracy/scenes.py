@@ -127,5 +127,5 @@ def _dataset(
     scene = xr.Dataset({"cube": (("y", "x", "band"), np.ascontiguousarray(cube, np.float32))})
     if endmembers is not None:
         scene["endmembers"] = (("band", "endmember"), endmembers)
-        scene["abundances"] = (("y", "x", "endmember"), abundances)
+        scene["abundances"] = (("y", "x", "endmember"), np.ascontiguousarray(abundances))
     return scene

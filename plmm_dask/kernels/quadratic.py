@@ -143,12 +143,15 @@ def solve_rows(H: np.ndarray, C: np.ndarray, floor: np.ndarray, start: np.ndarra
         for rows in (C - floor @ H, np.maximum(start - floor, 0.0))
     )
     G = np.repeat(H[..., None], LANES, axis=-1).astype(np.float64)
-    work = workspace(K)
-    for group in range(groups):
-        _solve(G.copy(), b[group], x[group], work, False)
+    _solve_groups(G, np.empty_like(G), b, x, workspace(K), False)
     return floor + x.transpose(0, 2, 1).reshape(-1, K)[:L]
 
 
 @kernel
-def _solve(G: np.ndarray, b: np.ndarray, x: np.ndarray, work: np.ndarray, simplex: bool) -> None:
-    solve(G, b, x, work, simplex)
+def _solve_groups(
+    shared: np.ndarray, G: np.ndarray, b: np.ndarray, x: np.ndarray, work: np.ndarray, simplex: bool
+) -> None:
+    for group in range(b.shape[0]):
+        for cell in range(0, G.size, LANES):
+            put(G, cell, load(shared, cell))
+        solve(G, b[group], x[group], work, simplex)

@@ -5,13 +5,22 @@ Everything here works on the survey's samples, in the span of their leading axes
 
 import numpy as np
 
-from .brightness import unit_length
+from ..metrics import match
 from .faulty_pixels import Screened
+from .materials import GAIN, Judge, best_corners
 from .neighbours import denoise, misfit_coherence
 from .sampling import Pixels
-from .simplex import VERTEX_WEIGHT, fit_simplex, is_credible, misfit_level, physical, settle
+from .simplex import (
+    VERTEX_WEIGHT,
+    credence,
+    fit_simplex,
+    misfit_level,
+    physical,
+    settle,
+    toward_extremes,
+)
 from .subspace import noise_edge, principal_axes
-from .vertices import extreme_groups, lift_height, lifted, pure_pixels, shares
+from .vertices import extreme_groups, lift_height, lifted, pure_pixels
 
 QUIET = 0.01
 """Noise below this share of the weakest axis of the mixtures is not worth averaging away."""
@@ -41,32 +50,54 @@ def automatic_endmembers(
     pool = np.vstack([calm[::stride], rare @ axes], dtype=points.dtype)
     group = max(1, min(screened.company // min(stride, 2), len(pool) // (4 * count)))
 
-    corners = _corners(pool, count, group, free_brightness)
-    fit = fit_simplex(pool, corners, free_brightness)
-    if fit and is_credible(fit, axes, group, misfit_coherence(near, pairs, fit.vertices)):
-        vertices, averaged = settle(fit, pool, points, group)
-        return physical(vertices, fit, pool, axes, group), _describe(averaged, count)
-    endmembers = _from_pure_pixels(screened, points, axes, count, free_brightness)
-    return endmembers, _describe(count, count)
+    corners = _corners(pool, count, group, free_brightness)[0]
+    pixels = _PurePixels(screened, points, axes, count, free_brightness)
+    judge, averaged = pixels.judge, count
+    vertices = None
+    if fit := fit_simplex(pool, corners, free_brightness):
+        coherence = misfit_coherence(near, pairs, fit.vertices)
+        weight = credence(fit, axes, group, coherence, simple=axes.shape[1] < len(powers))
+        if weight > 0:
+            vertices, averaged = settle(fit, pool, points, group)
+            vertices = vertices if calm is not near else toward_extremes(vertices, points)
+            spectra = physical(vertices, fit, pool, axes, group)
+            misfit = judge.misfit(spectra.T @ axes)
+            if weight == 1 and judge.least_misfit(count) > GAIN * misfit:
+                return spectra, _describe(averaged, count)
+    means = pixels.endmembers()
+    # Facets enclose more than means do, so they explain less only if they miss a material.
+    if vertices is None or misfit > 1.05 * judge.misfit(means.T @ axes):
+        return means, _describe(count, count)
+    spectra = weight * spectra + (1 - weight) * means[:, match(means, spectra)]
+    return spectra, _describe(averaged, count)
 
 
-def _from_pure_pixels(
-    screened: Screened, points: np.ndarray, axes: np.ndarray, count: int, free_brightness: bool
-) -> np.ndarray:
+class _PurePixels:
     """Means of the purest pixels. The less the materials vary, the purer those must be."""
-    spectra = screened.sample.spectra
-    size = max(1, min(screened.company, len(points) // (60 * count)))
-    corners = _corners(points, count, size, free_brightness)
-    misfit = misfit_level(points, corners)
-    height = lift_height(corners, 4 * misfit)
-    blur = misfit * np.linalg.norm(np.linalg.pinv(lifted(corners, height), 1e-6), axis=0)
-    purity = max(LEAST_PURITY, 1 - 8 * float(np.median(blur)))
-    weights = pure_pixels(points, corners, purity, height, size)
-    # A mean of few pixels is noisy outside the leading axes; a mean of many is right there too.
-    whole = (weights.astype(spectra.dtype) @ spectra).T
-    leading = axes @ (weights @ points).T
-    trust = 1 / (1 + 10 * weights.max(axis=1))
-    return leading + trust * (whole - leading)
+
+    def __init__(
+        self, screened: Screened, points: np.ndarray, axes: np.ndarray, count: int, free: bool
+    ) -> None:
+        self.judge = Judge(points)
+        self._spectra, self._points, self._axes = screened.sample.spectra, points, axes
+        self._size = max(1, min(screened.company, len(points) // (60 * count)))
+        self._count, self._free_brightness = count, free
+
+    def endmembers(self) -> np.ndarray:
+        trials = _corners(self._points, self._count, self._size, self._free_brightness)
+        weights = best_corners(self.judge, trials, self._weights, self._size)
+        # A mean of few pixels is noisy outside the leading axes; a mean of many is right there too.
+        whole = (weights.astype(self._spectra.dtype) @ self._spectra).T
+        leading = self._axes @ (weights @ self._points).T
+        trust = 1 / (1 + 10 * weights.max(axis=1))
+        return leading + trust * (whole - leading)
+
+    def _weights(self, corners: np.ndarray) -> np.ndarray:
+        misfit = misfit_level(self._points, corners)
+        height = lift_height(corners, 4 * misfit)
+        blur = misfit * np.linalg.norm(np.linalg.pinv(lifted(corners, height), 1e-6), axis=0)
+        purity = max(LEAST_PURITY, 1 - 8 * float(np.median(blur)))
+        return pure_pixels(self._points, corners, purity, height, self._size)
 
 
 def _describe(averaged: int, count: int) -> str:
@@ -85,18 +116,10 @@ def _project(pixels: Pixels, axes: np.ndarray) -> np.ndarray:
     return pixels.spectra @ axes.astype(pixels.spectra.dtype)
 
 
-def _corners(points: np.ndarray, count: int, size: int, free_brightness: bool) -> np.ndarray:
-    """Extreme groups; with a free brightness, of the geometry that leaves the smaller angles.
+def _corners(points: np.ndarray, count: int, size: int, free_brightness: bool) -> list[np.ndarray]:
+    """Extreme groups of a simplex and of a cone; with a free brightness, the better one first.
 
     A simplex may spend two vertices on one material in sun and shade; a cone may miss a dark one.
     """
-    simplex = extreme_groups(points, count, size)
-    if not free_brightness:
-        return simplex
-    directions = unit_length(points[:: -(-len(points) // 2048)].T).T
-
-    def angles(vertices: np.ndarray) -> float:
-        fitted = unit_length(unit_length(vertices.T) @ shares(directions, vertices).T)
-        return float(np.sum((fitted.T - directions) ** 2))
-
-    return min(simplex, extreme_groups(points, count, size, cone=True), key=angles)
+    trials = [extreme_groups(points, count, size, cone=cone) for cone in (False, True)]
+    return sorted(trials, key=Judge(points).misfit) if free_brightness else trials

@@ -8,7 +8,7 @@ from .brightness import unit_length
 from .facets import SHARPEST, fit_facets
 from .faulty_pixels import RARE_SHARE
 from .subspace import principal_axes
-from .vertices import lift_height, lifted, shares
+from .vertices import extreme_groups, lift_height, lifted, shares
 
 SHARP = 0.015
 """Facets blurred by less than this, in units of abundance, are trusted without further tests."""
@@ -16,6 +16,8 @@ PATCHY = 0.05
 """Above this correlation between neighbours, what the model misses is not independent noise."""
 MOST_NEGATIVE = 0.1
 """A corner is not physical if more than this share of its length is negative."""
+HEDGE = 0.6
+"""Where two estimates of a corner are about as good, the weight of the likelier one."""
 MOST_FACETS = 30
 VERTEX_WEIGHT = 0.003
 """In the choice of axes, a rare material counts as if it had this share of the scene."""
@@ -88,22 +90,38 @@ def _rank_margin(corners: np.ndarray) -> float:
     return 0.1 * float(np.linalg.svd(corners - corners.mean(axis=0), compute_uv=False)[-2])
 
 
-def is_credible(fit: Fit, axes: np.ndarray, size: int, coherence: float) -> bool:
-    """Whether the facets describe the scene, rather than the fringe of its variability."""
-    blur = np.median(fit.blur)
-    if fit.blur.max() > 0.15 or blur > max(0.5 / len(fit.blur), 0.05):
-        return False
-    patchy = coherence > PATCHY
-    if blur < (SHARP / 3 if patchy else SHARP):
-        return True
+def credence(fit: Fit, axes: np.ndarray, size: int, coherence: float, simple: bool) -> float:
+    """How far the facets describe the scene, rather than the fringe of its variability: 0 to 1.
+
+    The scene is ``simple`` if all that stands above its noise lies along ``axes``.
+    """
+    blur, patchy = np.median(fit.blur), coherence > PATCHY
     negative = _negative_share(axes @ fit.vertices.T).max() > MOST_NEGATIVE
     reach = np.sort(fit.abundances, axis=1)[:, -size:].mean(axis=1)
-    if not patchy:
+    if fit.blur.max() <= 0.15:
+        if blur < (SHARP / 3 if patchy else SHARP):
+            return 1.0
+        if reach.max() < (1.0 if simple else 0.92):  # no material has pure pixels to average
+            return float(simple or not patchy or (not negative and reach.min() > 0.7))
         # Noise alone can push a dark corner below zero, but not pixels far past the others.
-        return bool(not negative or reach.max() < 1.05)
-    # What the model misses forms patches on the ground, as in most real scenes. That shapes the
-    # outline of the pixels too, so go by it only if every corner is plainly, and mildly, cut off.
-    return bool(not negative and reach.min() > 0.7 and reach.max() < 0.92)
+        if not patchy and blur <= max(0.5 / len(fit.blur), 0.05):
+            return float(not negative or reach.max() < 1.05)
+    # What the model misses forms patches on the ground, as in most real scenes, and shapes the
+    # outline of the pixels too. Means then lie too far in, and facets may lie too far out.
+    return HEDGE if simple and not negative else 0.0
+
+
+def toward_extremes(vertices: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Draw each corner toward the few most extreme pixels, where those are nearly on it.
+
+    Without like neighbours to average, a handful of pure pixels say more than distant facets.
+    """
+    extremes = extreme_groups(points, len(vertices), min(3, len(points)))
+    height = 10 * np.abs(vertices).max()
+    places = np.linalg.lstsq(lifted(vertices, height).T, lifted(extremes, height).T)[0]
+    nearest = places.argmax(axis=1)
+    close = np.abs(places[:, nearest] - np.eye(len(vertices))).max(axis=0) < 0.1
+    return vertices + HEDGE * close[:, None] * (extremes[nearest] - vertices)
 
 
 def _negative_share(spectra: np.ndarray) -> np.ndarray:

@@ -9,6 +9,8 @@ ROUNDS = 8
 """Enough to climb from the fringe of a cluster to its core, too few to wander on to the next."""
 DEEPEST_SHADE = 1 / 3
 """Darker than this share of a material's extreme, a pixel of its shape may be anything."""
+GLARE = 2.0
+"""Brighter than this many times a material's median, a pixel of its shape is cloud or glint."""
 _TRIALS = 3
 
 
@@ -89,11 +91,14 @@ def pure_pixels(
     """
     points, vertices = lifted(points, height), lifted(vertices, height)
     lengths = np.linalg.norm(points, axis=1)
-    lit = lengths >= DEEPEST_SHADE * np.linalg.norm(vertices, axis=1, keepdims=True)
+    extremes = np.minimum(np.linalg.norm(vertices, axis=1), np.quantile(lengths, 0.98))
+    lit = lengths >= DEEPEST_SHADE * extremes[:, None]
     for _ in range(ROUNDS):
         fractions = np.where(lit, shares(points, vertices).T, -1)
         purest = np.partition(fractions, -size, axis=1)[:, -size, None]
         members = fractions >= np.clip(purest, 0, purity) - 1e-9
+        usual = np.array([np.median(lengths[own]) for own in members])
+        members &= lengths <= GLARE * usual[:, None]
         weights = members / members.sum(axis=1, keepdims=True)
         vertices = weights @ points
     return weights

@@ -1,0 +1,100 @@
+"""Which corners are materials, by one criterion: how much they explain, at any brightness.
+
+Extreme pixels are not always materials. Cloud and glint are far out but few, and shadow is far out
+only in brightness, while a dark material may hardly stand out at all. Points are (n, D) and corners
+(K, D), on a few leading axes.
+"""
+
+from collections.abc import Callable
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.quadratic import solve_rows
+from .subspace import principal_axes
+
+GAIN = 0.67
+"""Other corners must leave at most this share of the misfit, or the first ones stay."""
+MOST_SWAPS, MOST_SWAPPED = 4, 20
+"""Swaps are tried this often, and among no more corners than this."""
+_JUDGED_PIXELS = 2000
+
+
+def scaled_fit(points: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The amounts (n, K) ≥ 0 of the corners in each point, and the residuals."""
+    zeros, corners = np.zeros((len(points), len(corners))), corners.astype(np.float64)
+    amounts = solve_rows(corners @ corners.T, points @ corners.T, zeros, zeros + 1)
+    return amounts, points - amounts @ corners
+
+
+class Judge:
+    """Judges corners by points that are brought nearer to one brightness.
+
+    A dark material then counts almost as much as a bright one, and mere noise does not.
+    """
+
+    def __init__(self, points: np.ndarray) -> None:
+        lengths = np.linalg.norm(points, axis=1, keepdims=True).astype(np.float64)
+        self.points = points
+        self._levelled = points / (lengths + 0.25 * np.quantile(lengths, 0.9) + 1e-300)
+        self._some = self._levelled[:: -(-len(points) // _JUDGED_PIXELS)]
+
+    def misfit(self, corners: np.ndarray) -> float:
+        """The share of the points' power that a non-negative fit with a free scale leaves."""
+        residuals = scaled_fit(self._some, corners)[1]
+        return float(np.sum(residuals**2) / (np.sum(self._some**2) or 1)) + 1e-9
+
+    def least_misfit(self, count: int) -> float:
+        """What any ``count`` corners leave, even if their amounts may be negative."""
+        powers = np.linalg.eigvalsh(self._some.T @ self._some)
+        return float(powers[:-count].sum() / (powers.sum() or 1)) + 1e-9
+
+    def grown(self, corners: np.ndarray, size: int) -> list[np.ndarray]:
+        """The corners and one more: a group at either end of the residuals' main axis."""
+        residuals = scaled_fit(self._levelled, corners)[1]
+        reach = residuals @ principal_axes(residuals.T @ residuals, 1)[1][:, 0]
+        groups = (np.sort(np.argpartition(side, -size)[-size:]) for side in (reach, -reach))
+        return [np.vstack([corners, self.points[group].mean(axis=0)]) for group in groups]
+
+    def thinned(self, corners: np.ndarray) -> np.ndarray:
+        """The corners less the one that is missed least."""
+        amounts = scaled_fit(self._some, corners)[0]
+        sets = [np.delete(corners, k, axis=0) for k in range(len(corners))]
+        own = [np.sum(scaled_fit(c[None], s)[1] ** 2) for c, s in zip(corners, sets, strict=True)]
+        likely = np.argsort(own * np.mean(amounts**2, axis=0), kind="stable")[:3]
+        return min((sets[k] for k in likely), key=self.misfit)
+
+
+class _Means(NamedTuple):
+    misfit: float
+    means: np.ndarray
+    weights: np.ndarray
+
+
+def best_corners(
+    judge: Judge, trials: list[np.ndarray], average: Callable[[np.ndarray], np.ndarray], size: int
+) -> np.ndarray:
+    """The first of ``trials``, unless another, or a swap of one corner, is much better.
+
+    Corners are judged by the means that they lead to. ``average`` gives those as weights (K, n) on
+    the points, and so does this function.
+    """
+
+    def tried(corners: np.ndarray) -> _Means:
+        weights = average(corners)
+        means = weights @ judge.points
+        return _Means(judge.misfit(means), means, weights)
+
+    best, others, count = tried(trials[0]), trials[1:], len(trials[0])
+    for _ in range(MOST_SWAPS):
+        if judge.least_misfit(count) > GAIN * best.misfit:
+            break
+        if count <= MOST_SWAPPED:
+            grown = min(map(tried, judge.grown(best.means, size)), key=attrgetter("misfit"))
+            others.append(judge.thinned(grown.means))
+        other = min(map(tried, others), key=attrgetter("misfit"), default=best)
+        if other.misfit > GAIN * best.misfit:
+            break
+        best, others = other, []
+    return best.weights
