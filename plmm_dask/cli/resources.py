@@ -12,12 +12,13 @@ import xarray as xr
 from dask.utils import parse_bytes
 from distributed import Client, LocalCluster
 
-from ..engine.cluster import check_cluster, explained_deaths, resources
+from ..engine.cluster import check_cluster, resources
 from ..errors import ClusterError, InputError
 from ..library import open_library
 from ..options import whole_number
 from ..run.progress import Progress
 from ..storage import describe
+from ..tiles.watch import watched
 from .parser import OPEN_OPTIONS
 
 
@@ -53,10 +54,13 @@ def cluster(args: Namespace) -> Iterator[None]:
         with ThreadPool(resources().threads) as pool, dask.config.set(pool=pool):
             yield
     elif scheduler is None:
-        with _local(args.workers, limit) as local, Client(local), explained_deaths():
+        with _local(args.workers, limit) as local, Client(local), watched():
             yield
     else:
-        with _joined(scheduler), explained_deaths():
+        # Dask would log the loss of the scheduler with tracebacks, ahead of our one line.
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+        with _joined(scheduler), watched():
             check_cluster(Progress(True).say)
             yield
 

@@ -2,13 +2,15 @@
 
 The root attributes hold everything small and name the one array of abundances that goes with it. A
 new array is written in full under a new name before those attributes are replaced, which is a
-single atomic write, so a kill at any moment leaves the previous checkpoint or the new one.
+single atomic write, so a kill at any moment leaves the previous checkpoint or the new one. A run
+writes only while it holds the store's claim, and only if no other has written since it read.
 """
 
 import json
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -23,7 +25,10 @@ from zarr.core.sync import sync
 from .._version import __version__
 from ..errors import ExistsError, InputError, StorageError
 from ..storage import StorageOptions, Target, describe, open_store
+from ..storage.claims import claimed
+from ..storage.failures import DeniedError
 from ..storage.opening import top_names
+from ..storage.writing import ClaimedStore
 from ..tiles.mapping import tile_of, unique
 from ..tiles.reduce import reduce_tiles
 
@@ -61,6 +66,8 @@ class Checkpoint:
         self._every = every
         self._written = time.monotonic()
         self._saved = self._read_root()
+        self._known = self._progress(self._saved)
+        self._writer = self._store.with_read_only(True)
 
     @property
     def iteration(self) -> int | None:
@@ -88,9 +95,27 @@ class Checkpoint:
                 "Repeat the first call to resume, or give another checkpoint to start anew."
             )
 
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep other runs out. `write` works only within this."""
+        with claimed(self._store) as claim:
+            if self._progress(self._read_root()) != self._known:
+                raise ExistsError(
+                    f"Another run has written the checkpoint {self.place} since this one began. "
+                    "Give each run its own, or repeat the call once the other has ended."
+                )
+            self._writer = ClaimedStore(self._store, claim)
+            yield
+
+    @staticmethod
+    def _progress(saved: dict[str, Any]) -> tuple[bool, str | None]:
+        """What tells two states apart: the start is written once, and no array's name twice."""
+        return bool(saved), saved.get("abundances")
+
     def begin(self, start: dict[str, Any]) -> None:
         """Store the outcome of the start, which a resumed run then skips."""
-        self._write_root(start=start)
+        with self.held():
+            self._write_root(start=start)
 
     def is_due(self, iteration: int) -> bool:
         """Whether to write after this iteration."""
@@ -103,7 +128,7 @@ class Checkpoint:
         """Store a point in place of the last one."""
         A, name = point.abundances, f"{_SLOT}{point.iteration}-{uuid.uuid4().hex[:12]}"
         slot = zarr.create_array(
-            self._store,
+            self._writer,
             name=name,
             shape=A.shape,
             chunks=(*tile_of(A), A.shape[2]),  # the tiles, so each chunk has one writer
@@ -122,7 +147,8 @@ class Checkpoint:
         )
         for other in sync(top_names(self._store)):
             if other.startswith(_SLOT) and other != name:
-                sync(self._store.delete_dir(other))
+                with suppress(DeniedError):
+                    sync(self._writer.delete_dir(other))
         self._written = time.monotonic()
 
     def read(self, cube: da.Array) -> Point | None:
@@ -161,8 +187,8 @@ class Checkpoint:
     def _write_root(self, **changes: Any) -> None:
         saved = {**self._saved, "format_version": FORMAT_VERSION, "version": __version__, **changes}
         root = {"zarr_format": 3, "node_type": "group", "attributes": {_KEY: saved}}
-        sync(self._store.set(_ROOT, cpu.Buffer.from_bytes(json.dumps(root).encode())))
-        self._saved = saved
+        sync(self._writer.set(_ROOT, cpu.Buffer.from_bytes(json.dumps(root).encode())))
+        self._saved, self._known = saved, self._progress(saved)
 
 
 def _write_tile(slot: zarr.Array, tile: np.ndarray, corner: tuple[int, int]) -> bool:

@@ -1,21 +1,21 @@
 """What runs the tasks: a cluster, checked before work starts, or a local scheduler."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import dask
 import dask.array as da
 import psutil
-from dask.base import get_scheduler
 from dask.system import CPU_COUNT
-from distributed import Client, KilledWorker, futures_of, wait
+from distributed import futures_of, wait
 from distributed.system import MEMORY_LIMIT
 
-from .._version import __version__
-from ..errors import ClusterError
+from ..tiles.watch import watched
+from ..tiles.workers import active_client, check_versions
+
+explained_deaths = watched
 
 
 @dataclass(frozen=True)
@@ -25,12 +25,6 @@ class Resources:
     threads: int
     memory: int
     thread_memory: int
-
-
-def active_client() -> Client | None:
-    """The client that Dask computes on, or None for a local scheduler."""
-    owner = getattr(get_scheduler(), "__self__", None)
-    return owner if isinstance(owner, Client) else None
 
 
 def resources() -> Resources:
@@ -58,23 +52,7 @@ def check_cluster(say: Callable[[str], None]) -> None:
     if not client.nthreads():
         say("Waiting for the first worker.")
         client.submit(os.getpid, pure=False).result()  # a task wakes an adaptive cluster
-
-    def installed() -> str:  # nested, so that it travels whole to where the package is missing
-        try:
-            return f"version {__import__('plmm_dask').__version__}"
-        except Exception:
-            return "no plmm-dask"
-
-    found = {"the scheduler": client.run_on_scheduler(installed)}
-    for address, version in client.run(installed, on_error="ignore").items():
-        found[f"worker {address}"] = version
-    wrong = [f"{who} has {has}" for who, has in found.items() if has != f"version {__version__}"]
-    if wrong:
-        more = f"; and {len(wrong) - 5} more" if len(wrong) > 5 else ""
-        raise ClusterError(
-            f"This client has plmm-dask {__version__}, but {'; '.join(wrong[:5])}{more}. "
-            "Install the same version on the scheduler and on every worker, and restart them."
-        )
+    check_versions(client, again=True)
 
 
 def computed(array: da.Array) -> da.Array:
@@ -98,22 +76,12 @@ def run(total: da.Array, *kept: da.Array, fuse: bool) -> tuple[Any, list[da.Arra
     if client is None:
         return total.__dask_graph__()[total.name, 0, 0, 0], held
     try:
-        return futures_of(total)[0].result(), held
+        outcome = futures_of(total)[0].result()
+        check_versions(client)  # before a newcomer's work can reach a checkpoint
+        return outcome, held
     except BaseException:
         # A notebook keeps the traceback, and with it these tasks. Client.cancel would drop the
         # client's connection, as the scheduler cannot cancel tasks that no client holds.
         for future in futures_of([total, *held]):
             future.release()
         raise
-
-
-@contextmanager
-def explained_deaths() -> Iterator[None]:
-    """Say what to do when a task takes down one worker after another."""
-    try:
-        yield
-    except KilledWorker as error:
-        raise ClusterError(
-            "Several workers died in turn on the same task, most likely for lack of memory. Give "
-            "each thread more memory, or pass a smaller tile= / --tile."
-        ) from error

@@ -4,8 +4,13 @@ The scheduler remembers every task that a held result came from, so a loop of ``
 grows without end. Here each tile is adopted by a new task that declares no dependency and takes the
 tile straight from its worker's memory. If that worker is lost later, the task runs elsewhere, finds
 nothing, and the next pass raises `StateLostError`.
+
+An adopting task is pinned to that worker. If at any moment no worker can take it, the scheduler
+keeps it for that one alone, however loose the pin. So a pin is waited on only while its worker is
+running, and is taken out as soon as it has served.
 """
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -31,9 +36,10 @@ def detached(array: da.Array) -> da.Array:
     if client is None:
         return held
     pending = {future.key[1:]: future for future in futures_of(held)}
-    # An idle worker may steal a task, and then finds nothing; those few are tried again.
+    # A task that an idle worker stole, or whose worker left, finds nothing; it is tried again.
     name, tasks = unique("adopted"), {}
     for _ in range(_ATTEMPTS):
+        wait(list(pending.values()))
         for index, future in _adopt(client, pending).items():
             if future.status == "finished" and future.type is np.ndarray:
                 tasks[name, *index] = (_present, future)
@@ -57,14 +63,31 @@ def _adopt(client: Client, futures: dict[Any, Any]) -> dict[Any, Any]:
         keys = [(name, *index) for index in indices]
         made = client.map(_call, getters, key=keys, workers=[worker], allow_other_workers=True)
         adopted.update(zip(indices, made, strict=True))
-    wait(list(adopted.values()))
+    while _are_running(client, by_worker) and not _have_ended(adopted.values()):
+        pass
     client.run_on_scheduler(_unpin, [future.key for future in adopted.values()])
-    return adopted
+    if _are_running(client, by_worker):
+        return adopted
+    for future in adopted.values():
+        future.release()
+    return {}
+
+
+def _are_running(client: Client, addresses: Iterable[str]) -> bool:
+    workers = client.scheduler_info(n_workers=-1)["workers"]
+    return all(workers.get(address, {}).get("status") == "running" for address in addresses)
+
+
+def _have_ended(futures: Iterable[Any]) -> bool:
+    try:
+        wait(list(futures), timeout=1)
+    except TimeoutError:
+        return False
+    return True
 
 
 def _unpin(keys: list[Any], dask_scheduler: Scheduler) -> None:
-    """Were all workers lost, a pinned task would wait for its own, whatever others joined."""
-    dask_scheduler.set_restrictions(dict.fromkeys(keys))
+    dask_scheduler.set_restrictions({key: None for key in keys if key in dask_scheduler.tasks})
 
 
 def _call(getter: partial[Any]) -> Any:

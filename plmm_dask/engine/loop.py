@@ -6,16 +6,19 @@ rule, the A step that came with it is dropped.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import dask.array as da
 import numpy as np
 
 from ..errors import InputError
+from ..tiles.watch import watched
 from . import graph
 from .checkpoint import Checkpoint, Point
 from .cluster import active_client, computed, run
 from .history import StateLostError, detached
+from .holding import while_open
 from .problem import Problem
 
 CUT_EVERY = 10
@@ -51,6 +54,18 @@ def descend(
 
     Every step is deterministic, so a run that loses its state goes back and repeats its path.
     """
+    with nullcontext() if checkpoint is None else checkpoint.held(), watched():
+        point = _persevere(cube, descent, checkpoint, report, say)
+    return replace(point, abundances=while_open(point.abundances))
+
+
+def _persevere(
+    cube: da.Array,
+    descent: Descent,
+    checkpoint: Checkpoint | None,
+    report: Callable[[int, float], None],
+    say: Callable[[str], None],
+) -> Point:
     reported, setbacks = -1, 0
 
     def report_once(iteration: int, objective: float) -> None:

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..storage.regroup import regroup
 from ..tiles.mapping import like_tiles, tile_of, tile_starts
-from ..tiles.shape import TILE_BYTES, choose_tile
+from ..tiles.shape import TILE_BYTES, check_tile, choose_tile
 from .cluster import Resources, active_client
 
 RESIDENT_SHARE = 0.35
@@ -68,6 +68,7 @@ def settle(
     say: Callable[[str], None],
 ) -> Residence:
     """Tile ``cube``. ``in_memory`` tells that it wraps an array on the client."""
+    check_tile(cube.shape, cube.itemsize, tile)
     tiles = cube.rechunk((*tile, -1), method="tasks")
     if in_memory or cube.nbytes <= RESIDENT_SHARE * resources.memory:
         return Residence(tiles, resident=True)

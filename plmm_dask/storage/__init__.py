@@ -6,4 +6,4 @@ A *target* is a path, any fsspec URL, or a Zarr store object.
 from .failures import explained
 from .opening import is_empty, open_store
 from .places import StorageOptions, Target, describe, overlaps
-from .writing import check_writable, new_store, require_finished
+from .writing import check_writable, new_store, open_finished, require_finished

@@ -32,9 +32,20 @@ _NO_CREDENTIALS = {
     "ProfileNotFound",
 }
 _TRANSIENT_STATUSES = {408, 429, 500, 502, 503, 504}
-_TRANSIENT_CODES = {"RequestTimeout", "SlowDown", "InternalError", "Throttling", "BadDigest"}
+_TRANSIENT_CODES = {
+    "BadDigest",
+    "InternalError",
+    "RequestTimeout",
+    "SlowDown",
+    "Throttling",
+    "XAmzContentSHA256Mismatch",
+}
 _TRANSIENT_ERRNOS = {errno.EIO, errno.EAGAIN, errno.EBUSY, errno.EINTR, errno.ESTALE}
 _ABSENT = (FileNotFoundError, IsADirectoryError, NotADirectoryError)
+
+
+class DeniedError(StorageError):
+    """A server's plain 403, which is also how a bucket that may not be listed says "absent"."""
 
 
 def _causes(error: BaseException | None) -> Iterator[BaseException]:
@@ -118,7 +129,8 @@ def translate(error: BaseException, place: str, secrets: tuple[str, ...]) -> PLM
         )
     if status in (401, 403) or isinstance(error, PermissionError):
         cure = "the credentials and what they permit" if remote else "its permissions"
-        return StorageError(f"Access to {place} was refused ({said}). Check {cure}.")
+        kind = DeniedError if status == 403 and code in (None, "AccessDenied") else StorageError
+        return kind(f"Access to {place} was refused ({said}). Check {cure}.")
     if is_absent(error):
         return NotFoundError(f"{place} does not exist. Check the {'URL' if remote else 'path'}.")
     if kinds & _BROKEN_CONNECTION:

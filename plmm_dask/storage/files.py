@@ -12,6 +12,7 @@ import fsspec
 
 from ..errors import InputError, PLMMError, StorageError
 from . import guarded
+from .drivers import try_once
 from .failures import explained, is_transient
 from .opening import driver_arguments
 from .places import StorageOptions, as_text, describe, local_path
@@ -63,7 +64,7 @@ class File:
         try:
             if self.system is None:
                 return os.listdir(os.path.dirname(self.name))
-            paths = self.system.ls(self.key.rpartition("/")[0], detail=False)
+            paths = self._send(lambda: self.system.ls(self.key.rpartition("/")[0], detail=False))
         except Exception:  # Each driver has its own way to refuse a listing.
             return []
         return [os.path.basename(path) for path in paths]
@@ -124,14 +125,33 @@ class File:
                 raise self._short(position)
             memory[:] = part
 
+    def upload(self, source: str) -> None:
+        """Make this remote file a copy of a local one."""
+        if not self.system.async_impl:  # Object stores, which are asynchronous, have no folders.
+            self._send(lambda: self.system.makedirs(self.key.rpartition("/")[0], exist_ok=True))
+        self._send(lambda: self.system.put_file(source, self.key))
+
+    def move_to(self, target: "File") -> None:
+        """Put this remote file in the place of another on the same service. It may also remain."""
+        try:
+            self._send(lambda: self.system.cp_file(self.key, target.key))
+        except NotImplementedError:  # Such services, SFTP for one, rename with a literal ``mv``.
+            self._send(lambda: self.system.mv(self.key, target.key))
+
+    def remove(self) -> None:
+        """Remove this remote file."""
+        self._send(lambda: self.system.rm_file(self.key))
+
     def _send(self, request: Callable[[], T]) -> T:
         """Make a request, again after each transient error."""
+        try_once(self.system)
+        deadline = time.monotonic() + guarded.PATIENCE
         with explained(self.name, getattr(self.system, "storage_options", None)):
             for attempt in range(guarded.ATTEMPTS - 1):
                 try:
                     return request()
                 except Exception as error:
-                    if not is_transient(error):
+                    if not is_transient(error) or time.monotonic() > deadline:
                         raise
                 time.sleep(guarded.FIRST_WAIT * 2**attempt)
             return request()

@@ -10,6 +10,8 @@ import random
 import re
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
 from typing import Any, Self, TypeVar
 
 from zarr.abc.buffer import Buffer, BufferPrototype
@@ -18,7 +20,8 @@ from zarr.buffer import default_buffer_prototype
 from zarr.storage import FsspecStore, LocalStore, MemoryStore, ZipStore
 
 from ..errors import PLMMError, StorageError
-from .failures import is_absent, is_transient, translate
+from .drivers import copy_key, remove_key, remove_tree, try_once
+from .failures import DeniedError, is_absent, is_transient, translate
 from .sessions import close_at_exit
 
 T = TypeVar("T")
@@ -29,6 +32,11 @@ FIRST_WAIT = 0.1
 PATIENCE = 120.0
 """Seconds after which no new attempt is made, for a server that lets each one time out."""
 
+ROOT = "zarr.json"
+ROOT_KEYS = (ROOT, ".zmetadata", ".zgroup", ".zarray")
+UNFINISHED = "plmm-unfinished.json"
+
+_METADATA = {*ROOT_KEYS, ".zattrs", UNFINISHED}
 _CHUNK_V3 = re.compile(r"(.*/)?c(?:[./]\d+)+")
 _CHUNK_V2 = re.compile(r"(.*/)?\d+(?:\.\d+)*")
 
@@ -48,6 +56,8 @@ class GuardedStore(Store):
         self.inner = inner
         self.place = place
         self.secrets = secrets
+        self._folder = ""
+        self._unlisted = False
         self._is_copy = False
         self._has_gaps = True
 
@@ -58,13 +68,22 @@ class GuardedStore(Store):
         return self.place
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self.inner == other.inner
+        return type(other) is type(self) and (self.inner, self._folder) == (
+            other.inner,
+            other._folder,
+        )
 
     def with_read_only(self, read_only: bool = False) -> Self:
         view = object.__new__(type(self))
         view.__dict__.update(self.__dict__, _read_only=read_only)
         if self.inner.read_only and not read_only:
             view.inner = self.inner.with_read_only(False)
+        return view
+
+    def within(self, folder: str) -> Self:
+        """A view of one folder, which messages still call by the name of the whole."""
+        view = self.with_read_only(self.read_only)
+        view._folder = f"{self._folder}{folder}/"
         return view
 
     def without_gaps(self) -> Self:
@@ -91,6 +110,7 @@ class GuardedStore(Store):
         for attempt in range(1, ATTEMPTS + 1):
             try:
                 if isinstance(self.inner, FsspecStore):
+                    try_once(self.inner.fs)
                     await close_at_exit(self.inner)
                     # Other processes write here too: a remembered listing would hide their chunks.
                     self.inner.fs.invalidate_cache()
@@ -113,7 +133,32 @@ class GuardedStore(Store):
     ) -> Buffer | None:
         # A writable LocalStore would make its folder just for being read.
         inner = self.inner.with_read_only(True) if type(self.inner) is LocalStore else self.inner
-        return await self._send(lambda: inner.get(key, prototype, byte_range), absent_ok=True)
+        request = partial(inner.get, self._folder + key, prototype, byte_range)
+        try:
+            return await self._send(request, absent_ok=True)
+        except DeniedError:
+            if key.rpartition("/")[2] in _METADATA and await self._is_unlisted(key):
+                return None
+            raise
+
+    async def _is_unlisted(self, near: str = "") -> bool:
+        """Whether the store may be read but not listed, so that it denies the keys that it lacks.
+
+        Zarr asks for metadata that may not exist, and only there is a denial taken for absence.
+        """
+        if self._unlisted or not self.read_only:
+            return self._unlisted and self.read_only
+        with suppress(DeniedError):
+            if await self._names(lambda: self.inner.list_dir(self._folder)):
+                return False
+        for folder in dict.fromkeys(["", near[: near.rfind("/") + 1]]):
+            for key in (self._folder + folder + name for name in ROOT_KEYS):
+                get = partial(self.inner.get, key, default_buffer_prototype())
+                with suppress(DeniedError):
+                    if await self._send(get, absent_ok=True) is not None:
+                        self._unlisted = True
+                        return True
+        return False
 
     async def get(
         self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
@@ -123,7 +168,9 @@ class GuardedStore(Store):
         try:
             value = await self._read(key, prototype, byte_range)
         except PLMMError as error:
-            raise StorageError(f"Chunk {key} could not be read. {error}") from None
+            doubt = " If the chunk was never written, reading needs the right to list the bucket."
+            advice = doubt if self._unlisted and isinstance(error, DeniedError) else ""
+            raise StorageError(f"Chunk {key} could not be read. {error}{advice}") from None
         part = isinstance(byte_range, RangeByteRequest)
         if value is None and not part:
             await self._require_array(key)
@@ -170,36 +217,55 @@ class GuardedStore(Store):
         if _CHUNK_V3.fullmatch(key) and ("://" not in self.place or "memory://" in self.place):
             # A worker that does not share the disk would fill a folder of its own, unnoticed.
             await self._require_array(key)
-            if not self._has_gaps:
-                raise StorageError(
-                    f"Chunk {key} of {self.place} is missing. Copy the store again from its source."
-                )
-        await self._send(lambda: self.inner.set(key, value), absent_ok=False)
+        await self.require_writable()
+        await self._send(lambda: self.inner.set(self._folder + key, value), absent_ok=False)
+
+    async def require_writable(self) -> None:
+        """Called before every change."""
+        self._check_writable()
+
+    async def copy(self, source: str, target: str) -> None:
+        """Copy one key to another."""
+        await self.require_writable()
+        keys = self._folder + source, self._folder + target
+        await self._send(lambda: copy_key(self.inner, *keys), absent_ok=False)
 
     async def delete(self, key: str) -> None:
-        self._check_writable()
-        await self._send(lambda: self.inner.delete(key), absent_ok=True)
+        await self.require_writable()
+        await self._send(lambda: remove_key(self.inner, self._folder + key), absent_ok=True)
 
     async def delete_dir(self, prefix: str) -> None:
-        self._check_writable()
-        await self._send(lambda: self.inner.delete_dir(prefix), absent_ok=True)
+        async def send(request: Callable[[], Awaitable[T]]) -> T | None:
+            await self.require_writable()
+            return await self._send(request, absent_ok=True)
+
+        await remove_tree(self.inner, self._folder + prefix, send)
+
+    async def _names(self, listing: Callable[[], AsyncIterator[str]]) -> tuple[str, ...]:
+        async def whole() -> tuple[str, ...]:
+            # The empty name is the placeholder that cloud consoles make for a folder.
+            return tuple([name async for name in listing() if name])
+
+        return await self._send(whole, absent_ok=True) or ()
 
     async def _listing(self, listing: Callable[[], AsyncIterator[str]]) -> AsyncIterator[str]:
-        async def whole() -> tuple[str, ...]:
-            return tuple([name async for name in listing()])
-
-        # The empty name is the placeholder that cloud consoles make for a folder.
-        for name in filter(None, await self._send(whole, absent_ok=True) or ()):
-            yield name
+        try:
+            names = await self._names(listing)
+        except DeniedError:
+            if not await self._is_unlisted():
+                raise
+            names = ()
+        for name in names:
+            yield name.removeprefix(self._folder)
 
     def list(self) -> AsyncIterator[str]:
-        return self._listing(self.inner.list)
+        return self.list_prefix("") if self._folder else self._listing(self.inner.list)
 
     def list_prefix(self, prefix: str) -> AsyncIterator[str]:
-        return self._listing(lambda: self.inner.list_prefix(prefix))
+        return self._listing(lambda: self.inner.list_prefix(self._folder + prefix))
 
     def list_dir(self, prefix: str) -> AsyncIterator[str]:
-        return self._listing(lambda: self.inner.list_dir(prefix))
+        return self._listing(lambda: self.inner.list_dir(self._folder + prefix))
 
 
 def _metadata_of(chunk: str) -> Iterator[str]:

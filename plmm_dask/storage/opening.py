@@ -11,13 +11,15 @@ from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore, ZipStore
 
 from ..errors import ExistsError, InputError
+from .claims import CLAIM
+from .drivers import is_s3, s3_options
 from .failures import secrets_of, translate
 from .guarded import GuardedStore
 from .places import StorageOptions, Target, as_text, describe, local_path
 from .redaction import split_url
 
 # Zarr writes a local key under such a name and then renames it; a killed writer leaves it behind.
-_TEMPORARY = re.compile(r".*\.[0-9a-f]{32}\.partial")
+_TEMPORARY = re.compile(rf".*\.[0-9a-f]{{32}}\.partial|{CLAIM}.*")
 
 
 def open_store(
@@ -50,7 +52,10 @@ def open_store(
 
 def _inner(target: Target, options: Mapping[str, Any], read_only: bool) -> Store:
     if isinstance(target, FsspecStore):
-        return FsspecStore(target.fs, read_only, target.path, allowed_exceptions=())
+        system = target.fs
+        if is_s3(system):  # One of our own, so that the user's keeps its retries.
+            system = type(system)(*system.storage_args, **s3_options(system.storage_options))
+        return FsspecStore(system, read_only, target.path, allowed_exceptions=())
     if isinstance(target, Store) and type(target) is not LocalStore:
         return target
     if (path := local_path(target)) is None:
@@ -85,16 +90,12 @@ def driver_arguments(url: str, storage_options: Mapping[str, Any]) -> tuple[str,
                 f"The URL of {bare} holds credentials or a query, which S3 does not take. Put them "
                 'in the environment, or in the storage options as "key" and "secret".'
             )
-        # The guarded store retries; botocore's own retries would multiply its waits.
-        config = {"retries": {"total_max_attempts": 1}, **options.get("config_kwargs", {})}
-        # Reading one object in concurrent parts costs a HEAD request for every chunk.
-        defaults = {"use_listings_cache": False, "max_concurrency": 1}
-        return url.rstrip("/"), {**defaults, **options, "config_kwargs": config}
+        return url.rstrip("/"), s3_options(options)
     return url, options
 
 
 async def top_names(store: Store) -> set[str]:
-    """The files and folders at the root of a store."""
+    """The files and folders at the root of a store, without claims and half-written keys."""
     # A listing is empty for a missing bucket; a read says that it is missing.
     found = {"zarr.json"} if await store.exists("zarr.json") else set()
     return found | {name async for name in store.list_dir("") if not _TEMPORARY.fullmatch(name)}

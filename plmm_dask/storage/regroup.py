@@ -6,7 +6,6 @@ the tiles' borders and stores the pieces, and a second joins the pieces of each 
 waits in cluster memory, as it would in a Dask ``rechunk``.
 """
 
-import asyncio
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import accumulate, pairwise, product
@@ -22,7 +21,8 @@ from zarr.core.sync import sync
 
 from ..errors import StorageError
 from ..tiles.mapping import unique
-from ..tiles.shape import TILE_BYTES
+from ..tiles.shape import TILE_BYTES, check_tile
+from .drivers import for_each
 from .opening import open_store
 from .places import StorageOptions, Target, local_path
 from .writing import new_store
@@ -70,6 +70,7 @@ def write_tiles(
     A task holds a small multiple of the largest of a tile, a source chunk and ``limit`` bytes.
     """
     chunk = (min(tile[0], array.shape[0]), min(tile[1], array.shape[1]), array.shape[2])
+    check_tile(array.shape, array.dtype.itemsize, tile)
     target = zarr.create_array(
         store,
         name=name,
@@ -171,15 +172,7 @@ def _pieces(box: Box, cuts: Sequence[Edges]) -> Iterator[tuple[str, Box]]:
 
 def _in_turn(request: Callable[[str, Box], Any], pieces: Iterator[tuple[str, Box]]) -> None:
     """Await ``request`` for every piece, `REQUESTS` at a time."""
-
-    async def lane() -> None:
-        for key, where in pieces:
-            await request(key, where)
-
-    async def lanes() -> None:
-        await asyncio.gather(*(lane() for _ in range(REQUESTS)))
-
-    sync(lanes())
+    sync(for_each(lambda piece: request(*piece), pieces, REQUESTS))
 
 
 def _cut(box: Box, values: np.ndarray, cuts: Sequence[Edges], store: Store) -> None:

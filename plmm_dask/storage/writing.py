@@ -2,14 +2,16 @@
 
 While the group is written, its root metadata is kept under another key, so no Zarr reader opens it.
 One atomic write of ``zarr.json`` finishes it.
+
+A store that replaces another is first written whole in the folder `REPLACEMENT` inside it. Only
+then does the old one lose its root metadata and its contents, and the new one is copied up. Until
+the root metadata is back, `open_finished` reads that folder, and the next writer ends the move.
 """
 
 import os
-import shutil
 import warnings
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import zarr
@@ -19,19 +21,40 @@ from zarr.buffer import cpu, default_buffer_prototype
 from zarr.core.sync import sync
 from zarr.storage import LocalStore
 
-from ..errors import ExistsError, InputError, StorageError
-from .failures import explained
-from .guarded import GuardedStore
+from ..errors import ExistsError, InputError, PLMMError, StorageError
+from ..tiles.watch import watched
+from .claims import CLAIM, claimed, require_claim
+from .drivers import REQUESTS, for_each
+from .failures import DeniedError, explained
+from .guarded import ROOT, ROOT_KEYS, UNFINISHED, GuardedStore
 from .opening import open_store, top_names
-from .places import StorageOptions, Target, describe, local_path, overlaps
+from .places import StorageOptions, Target, describe, overlaps
 
-ROOT = "zarr.json"
-UNFINISHED = "plmm-unfinished.json"
-_ROOT_KEYS = (ROOT, ".zmetadata", ".zgroup", ".zarray")
+REPLACEMENT = "plmm-replacement"
 _NOTHING = cpu.Buffer.from_bytes(b"")
 
 
-class UnfinishedStore(GuardedStore):
+class ClaimedStore(GuardedStore):
+    """A view of ``store`` that changes nothing once ``claim`` is gone, in whichever process."""
+
+    def __init__(self, store: GuardedStore, claim: str | None) -> None:
+        super().__init__(store.inner, store.place, store.secrets, read_only=False)
+        self._claim = store, claim
+
+    async def require_writable(self) -> None:
+        await super().require_writable()
+        await require_claim(*self._claim)
+
+    async def clear_but(self, *kept: str) -> None:
+        """Remove all but the claims and ``kept``."""
+        names = await self._names(lambda: self.inner.list_dir(self._folder))
+        # Root metadata goes first, so that a half-deleted store does not open.
+        for name in sorted({*names} - {*kept}, key=lambda name: name not in ROOT_KEYS):
+            if not name.startswith(CLAIM):
+                await GuardedStore.delete_dir(self, name)
+
+
+class UnfinishedStore(ClaimedStore):
     """A store whose root metadata goes to `UNFINISHED`, a key that is emptied but never removed."""
 
     async def _read(
@@ -51,21 +74,12 @@ class UnfinishedStore(GuardedStore):
         if prefix.strip("/"):
             return await super().delete_dir(prefix)
         await self.set(ROOT, _NOTHING)
-        names = {name async for name in super()._listing(lambda: self.inner.list_dir(""))}
-        # Root metadata goes first, so that a half-deleted store does not open.
-        for name in sorted(names - {UNFINISHED}, key=lambda name: name not in _ROOT_KEYS):
-            await self._remove(name)
-
-    async def _remove(self, name: str) -> None:
-        if isinstance(self.inner, LocalStore):
-            path = self.inner.root / name
-            return shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
-        await super().delete_dir(name)
-        await super().delete(name)
+        await self.clear_but(UNFINISHED)
 
     async def _listing(self, listing: Callable[[], AsyncIterator[str]]) -> AsyncIterator[str]:
         async for name in super()._listing(listing):
-            yield ROOT if name == UNFINISHED else name
+            if not name.startswith(CLAIM):
+                yield ROOT if name == UNFINISHED else name
 
 
 def check_writable(
@@ -77,19 +91,18 @@ def check_writable(
 ) -> None:
     """Make the refusals of `new_store` before a long run, leaving the target as it is.
 
-    A bucket tells whether it may be written only when asked to, so an empty object is put there
-    and removed.
+    A bucket tells whether it may be written only when asked to, so it is claimed for a moment.
     """
-    store, names = _inspect(target, overwrite, storage_options, inputs)
-    if "://" in store.place and store.supports_deletes and UNFINISHED not in names:
-        sync(store.set(UNFINISHED, _NOTHING))
-        sync(store.delete(UNFINISHED))
+    store = _writable(target, storage_options, inputs)
+    _is_replaced(store, overwrite)
+    if "://" in store.place:
+        with claimed(store):
+            pass
 
 
-def _inspect(
-    target: Target, overwrite: bool, storage_options: StorageOptions, inputs: Iterable[Any]
-) -> tuple[GuardedStore, set[str]]:
-    """The writable store and the names at its root, if it may be written."""
+def _writable(
+    target: Target, storage_options: StorageOptions, inputs: Iterable[Any]
+) -> GuardedStore:
     place = describe(target)
     for source in inputs:
         if overlaps(target, source):
@@ -110,19 +123,25 @@ def _inspect(
                 raise StorageError(
                     f"{place} cannot be written: {nearest} is not a folder that you may write to."
                 )
-        names = sync(top_names(store))
-    if names.intersection(_ROOT_KEYS):
+    return store
+
+
+def _is_replaced(store: GuardedStore, overwrite: bool) -> bool:
+    """Whether writing would replace a whole store. Refuses to replace what must stay."""
+    names = sync(top_names(store))
+    if names.intersection(ROOT_KEYS) or (REPLACEMENT in names and sync(_is_moving(store))):
         if not overwrite:
             raise ExistsError(
-                f"{place} already exists. Choose another name, or replace it with overwrite=True "
-                "(--overwrite)."
+                f"{store.place} already exists. Choose another name, or replace it with "
+                "overwrite=True (--overwrite)."
             )
-    elif names and UNFINISHED not in names:
+        return True
+    if names and UNFINISHED not in names:
         raise ExistsError(
-            f"{place} holds files that are not a Zarr store, and is never replaced. "
+            f"{store.place} holds files that are not a Zarr store, and is never replaced. "
             "Choose another name, or remove it yourself."
         )
-    return store, names
+    return False
 
 
 @contextmanager
@@ -140,9 +159,9 @@ def new_store(
     ----------
     target
         Where to write. What an unfinished write left there is replaced; files that are not Zarr
-        never are.
+        never are, nor is the work of a writer that is still running.
     overwrite
-        Replace a Zarr store. On a local disk the old one stays until the new one is whole.
+        Replace a Zarr store. The old one stays until the new one is whole.
     storage_options
         For the driver of a URL.
     inputs
@@ -150,77 +169,85 @@ def new_store(
     attrs
         Root attributes. They are set again at the end, in case the block replaced them.
     """
-    if (path := local_path(target)) is not None:
-        _undo_swap(path.resolve())
-    store, names = _inspect(target, overwrite, storage_options, inputs)
-    with _beside(store, replacing=bool(names.intersection(_ROOT_KEYS))) as inner:
-        unfinished = UnfinishedStore(inner, store.place, store.secrets, read_only=False)
-        with explained(store):
-            sync(unfinished.delete_dir(""))
-        zarr.create_group(unfinished, zarr_format=3, attributes=dict(attrs or {}))
+    whole = _writable(target, storage_options, inputs)
+    _is_replaced(whole, overwrite)  # A refusal should leave no trace, so it comes before the claim.
+    with claimed(whole) as claim:
+        store, unfinished = ClaimedStore(whole, claim), UnfinishedStore(whole, claim)
+        if not _is_replaced(whole, overwrite):
+            yield from _written(unfinished, store, attrs)
+            return
+        sync(_move_up(store) if sync(_is_moving(store)) else _discard(store))
+        try:
+            yield from _written(unfinished.within(REPLACEMENT), store.within(REPLACEMENT), attrs)
+        except BaseException:
+            with suppress(PLMMError):
+                sync(_discard(store))
+            raise
+        sync(_move_up(store))
+
+
+def _written(
+    unfinished: UnfinishedStore, store: ClaimedStore, attrs: Mapping[str, Any] | None
+) -> Iterator[Store]:
+    sync(unfinished.delete_dir(""))
+    zarr.create_group(unfinished, zarr_format=3, attributes=dict(attrs or {}))
+    with watched():
         yield unfinished
-        if attrs:
-            zarr.open_group(unfinished, mode="r+", use_consolidated=False).attrs.update(attrs)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-            zarr.consolidate_metadata(unfinished, zarr_format=3)
-        sync(_finish(GuardedStore(inner, store.place, store.secrets, read_only=False)))
+    if attrs:
+        zarr.open_group(unfinished, mode="r+", use_consolidated=False).attrs.update(attrs)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        zarr.consolidate_metadata(unfinished, zarr_format=3)
+    sync(_finish(store, UNFINISHED))
+    if store.supports_deletes:
+        with suppress(DeniedError):
+            sync(store.delete(UNFINISHED))
 
 
-async def _finish(store: Store) -> None:
-    metadata = await store.get(UNFINISHED, default_buffer_prototype())
+async def _finish(store: Store, source: str) -> None:
+    metadata = await store.get(source, default_buffer_prototype())
     if not metadata:
         raise StorageError(f"{store} was removed while it was being written. Write it again.")
     await store.set(ROOT, metadata)
-    if store.supports_deletes:
-        await store.delete(UNFINISHED)
 
 
-@contextmanager
-def _beside(store: GuardedStore, replacing: bool) -> Iterator[Store]:
-    """Where to write: next to a local store that is being replaced, else in place."""
-    if type(store.inner) is not LocalStore:
-        yield store.inner
-        return
-    root = store.inner.root.resolve()
-    new, old = _sibling(root, "new"), _sibling(root, "old")
-    shutil.rmtree(new, ignore_errors=True)
-    if not replacing or os.path.ismount(root) or not os.access(root.parent, os.W_OK):
-        yield store.inner
-    else:
-        try:
-            yield LocalStore(new)
-            with explained(store):
-                shutil.rmtree(old, ignore_errors=True)
-                root.rename(old)
-                new.rename(root)
-        finally:
-            _undo_swap(root)
-            shutil.rmtree(new, ignore_errors=True)
-    shutil.rmtree(old, ignore_errors=True)
+async def _move_up(store: ClaimedStore) -> None:
+    """Put the whole replacement in the place of all else. It may be repeated after any step."""
+    keys = {key async for key in store.within(REPLACEMENT).list()}
+    if ROOT not in keys:
+        raise StorageError(f"{store} was removed while it was being written. Write it again.")
+    await store.clear_but(REPLACEMENT)
+    contents = sorted(keys - {ROOT, UNFINISHED})
+    await for_each(lambda key: store.copy(f"{REPLACEMENT}/{key}", key), contents, REQUESTS)
+    await _finish(store, f"{REPLACEMENT}/{ROOT}")
+    await _discard(store)
 
 
-def _sibling(root: Path, age: str) -> Path:
-    return root.parent / f".{root.name}.plmm-{age}"
+async def _discard(store: ClaimedStore) -> None:
+    await store.delete(f"{REPLACEMENT}/{ROOT}")
+    await store.delete_dir(REPLACEMENT)
 
 
-def _undo_swap(root: Path) -> None:
-    """Put back a store that was moved aside for a replacement that did not arrive."""
-    old, new = _sibling(root, "old"), _sibling(root, "new")
-    if os.path.exists(old) and os.path.exists(new) and not os.path.exists(root):
-        old.rename(root)
+async def _has_root(store: Store) -> bool:
+    for key in ROOT_KEYS:
+        if await store.exists(key):
+            return True
+    return False
+
+
+async def _is_moving(store: Store) -> bool:
+    return not await _has_root(store) and await store.exists(f"{REPLACEMENT}/{ROOT}")
+
+
+def open_finished(target: Target, *, storage_options: StorageOptions = None) -> GuardedStore:
+    """`open_store` for reading, which finds a replacement that is whole but not yet in place."""
+    store = open_store(target, storage_options=storage_options)
+    return store.within(REPLACEMENT) if sync(_is_moving(store)) else store
 
 
 def require_finished(store: Store, target: Target) -> None:
     """Refuse a store whose writing never ended. Call it before opening the store with Zarr."""
-
-    async def unfinished() -> bool:
-        for key in _ROOT_KEYS:
-            if await store.exists(key):
-                return False
-        return await store.exists(UNFINISHED)
-
-    if sync(unfinished()):
+    if not sync(_has_root(store)) and sync(store.exists(UNFINISHED)):
         raise InputError(
             f"{describe(target)} is unfinished: its writing was interrupted, or is still going on. "
             "Run the call that wrote it again."

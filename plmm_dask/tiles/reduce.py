@@ -12,6 +12,7 @@ from dask.core import flatten
 from threadpoolctl import ThreadpoolController
 
 from .mapping import corner, map_tiles, object_array, tile_starts, unique
+from .watch import watched
 
 T = TypeVar("T")
 
@@ -42,7 +43,8 @@ def reduce_tiles(
     One pass over ``cube``, which is (y, x, any) with a single chunk along its last axis.
     """
     parts = map_tiles(stage, partial(_measure, measure=measure, starts=tile_starts(cube)), cube)
-    outcome: T = tree(parts, combine).to_delayed().item().compute()
+    with watched():
+        outcome: T = tree(parts, combine).to_delayed().item().compute()
     return outcome
 
 

@@ -2,8 +2,27 @@
 
 import math
 
+from ..errors import InputError
+
 TILE_BYTES = 64 * 2**20
 """Large enough to hide Dask's cost per task, small enough for a worker thread with 1 GB."""
+MAX_TILES = 250_000
+"""A pass has four tasks for each tile, so these make a million."""
+MAX_SMALL_TILES = 25_000
+SMALL_BYTES = 2**20
+
+
+def check_tile(shape: tuple[int, int, int], itemsize: int, tile: tuple[int, int]) -> None:
+    """Refuse a tile that cuts a (y, x, band) cube into more tasks than a scheduler can carry."""
+    rows, columns = min(tile[0], shape[0]), min(tile[1], shape[1])
+    count = -(-shape[0] // rows) * -(-shape[1] // columns)
+    small = rows * columns * shape[2] * itemsize < SMALL_BYTES
+    if count > (most := MAX_SMALL_TILES if small else MAX_TILES):
+        raise InputError(
+            f"Tiles of {rows} x {columns} pixels cut this cube into {count:,}, and more than "
+            f"{most:,} of that size would make millions of tasks. Give a larger tile= / --tile, "
+            "or none."
+        )
 
 
 def choose_tile(

@@ -7,6 +7,7 @@ import pytest
 from zarr.storage import MemoryStore
 
 import plmm_dask as plmm
+from plmm_dask.engine.checkpoint import Checkpoint
 from tests import plain
 
 CUBE, M = plain.scene(2, shape=(12, 10), dark=False)
@@ -77,6 +78,24 @@ def test_a_different_call_is_refused_and_changes_nothing(tmp_path, change, named
     with pytest.raises(plmm.PLMMError, match=named):
         resumed(tmp_path, **change)
     assert files(tmp_path) == before
+
+
+def test_a_second_run_on_a_checkpoint_in_use_is_refused(tmp_path):
+    def intrude(iteration, *_):
+        if iteration == 3:
+            with pytest.raises(FileExistsError, match="being written by another run"):
+                resumed(tmp_path)
+
+    result = plmm.unmix(CUBE, checkpoint=tmp_path, progress=intrude, **OPTIONS)
+    np.testing.assert_array_equal(resumed(tmp_path)[0].abundances, result.abundances)
+
+
+def test_of_two_runs_that_found_the_checkpoint_empty_the_later_is_refused(tmp_path):
+    first, second = (Checkpoint(tmp_path, None, None) for _ in range(2))
+    first.begin({"mine": 1})
+    with pytest.raises(FileExistsError, match="Another run has written"):
+        second.begin({"mine": 2})
+    assert Checkpoint(tmp_path, None, None).start == {"mine": 1}
 
 
 def test_other_files_are_not_taken_for_a_checkpoint(tmp_path):

@@ -152,3 +152,12 @@ def test_chosen_tiles_are_whole_chunks_within_the_limit(shape, grain):
 def test_planned_tiles(chunks, resources, expected):
     cube = da.empty((1024, 1024, 200), dtype=np.float32, chunks=chunks)
     assert residence.plan_tile(cube, resources) == expected
+
+
+def test_tiles_that_would_make_millions_of_tasks_are_refused(tmp_path, no_compute):
+    cube = np.ones((400, 400, 4), "f4")
+    with no_compute():
+        with pytest.raises(plmm.PLMMError, match=r"into 160,000.*larger tile"):
+            plmm.unmix(cube, 3, tile=(1, 1))
+        with pytest.raises(plmm.PLMMError, match=r"into 40,000.*larger tile"):
+            plmm.convert(cube, tmp_path / "c.zarr", tile=(2, 2))

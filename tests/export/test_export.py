@@ -159,7 +159,7 @@ def test_what_a_target_gets(tmp_path, target, options, expected):
         ("out.tif", {"format": "envi"}, "stands for the format geotiff"),
         ("out", {"format": "jpeg"}, "must be among geotiff"),
         ("out", {"layers": "brightness"}, "cannot be 'brightness'"),
-        ("memory://bucket/out.tif", {}, "not a local path"),
+        ("https://127.0.0.1/out.tif", {}, "cannot be written"),
     ],
 )
 def test_refusals_write_nothing(tmp_path, monkeypatch, target, options, message):

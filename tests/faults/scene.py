@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+import zarr
 
 OPTIONS = {"n_endmembers": 3, "alpha": 0.05, "max_iter": 14, "tol": 0, "tile": (12, 14)}
 """With alpha above 0, tiles exchange their borders, so a lost tile matters to its neighbours.
@@ -18,6 +19,12 @@ def write_scene(path, seed=0):
     scene = xr.Dataset({"reflectance": (("y", "x", "band"), values)}).chunk(y=12, x=14)
     scene.to_zarr(path, mode="w", consolidated=False)
     return path
+
+
+def stored_iteration(checkpoint):
+    if not (checkpoint / "zarr.json").exists():
+        return 0
+    return zarr.open_group(checkpoint, mode="r").attrs["plmm_checkpoint"].get("iteration", 0)
 
 
 def assert_same(result, expected):

@@ -16,14 +16,8 @@ import zarr
 
 import plmm_dask as plmm
 from plmm_dask.errors import InputError
-from tests.faults.scene import FLAGS, OPTIONS, assert_same, write_scene
-from tests.processes import command, family, listening, run_command, running, wait_until
-
-
-def stored_iteration(checkpoint):
-    if not (checkpoint / "zarr.json").exists():
-        return 0
-    return zarr.open_group(checkpoint, mode="r").attrs["plmm_checkpoint"].get("iteration", 0)
+from tests.faults.scene import FLAGS, OPTIONS, assert_same, stored_iteration, write_scene
+from tests.processes import command, family, free_port, listening, run_command, running, wait_until
 
 
 def test_a_kill_at_any_write_resumes_to_the_same_result(scene, undisturbed, tmp_path):
@@ -116,6 +110,24 @@ def test_ctrl_c_ends_a_run_that_is_stuck_and_keeps_the_checkpoint(
     }
     assert_same(plmm.unmix(scene, checkpoint=checkpoint, **options), undisturbed)
     assert seen[0] == 1
+
+
+def test_a_lost_scheduler_ends_the_command_in_one_line(scene, undisturbed, tmp_path):
+    port, checkpoint = free_port(), tmp_path / "checkpoint.zarr"
+    address = f"tcp://127.0.0.1:{port}"
+    loopback = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    arguments = ["unmix", scene, tmp_path / "result.zarr", *FLAGS, "--checkpoint", checkpoint]
+    with (
+        running("dask", "scheduler", f"--port={port}", *loopback) as scheduler,
+        running("dask", "worker", address, "--no-nanny", "--nthreads=1", *loopback),
+        command(*arguments, "--scheduler", address) as process,
+    ):
+        wait_until(lambda: stored_iteration(checkpoint) or process.poll() is not None)
+        scheduler.kill()
+        printed = process.communicate()[0]
+    assert process.returncode == 1 and "Traceback" not in printed, printed
+    assert re.fullmatch("plmm: error: .* lost.*same command resumes.", printed.splitlines()[-1])
+    assert_same(plmm.unmix(scene, checkpoint=checkpoint, **OPTIONS), undisturbed)
 
 
 def alive(process):

@@ -1,6 +1,7 @@
 """Workers that die, join, or cannot do the work."""
 
 import re
+import threading
 
 import pytest
 from distributed import Client, wait
@@ -8,7 +9,7 @@ from distributed import Client, wait
 import plmm_dask as plmm
 from plmm_dask.errors import ClusterError
 from tests.faults.killers import DieOnTask
-from tests.faults.scene import FLAGS, OPTIONS, assert_same
+from tests.faults.scene import FLAGS, OPTIONS, assert_same, stored_iteration
 from tests.processes import Cluster, run_command, wait_until
 
 
@@ -94,8 +95,14 @@ def test_a_result_outlives_its_cluster_only_if_saved(cluster, scene, undisturbed
     with Client(cluster.address):
         result = plmm.unmix(scene, **OPTIONS)
         result.save(tmp_path / "result.zarr")
+        taken = result.abundances, result.rmse[:3], result.variability
+    assert "dask.array" in repr(taken[0].isel(endmember=0) * 2)
+    with Client(cluster.address), pytest.raises(ClusterError, match="Save it first"):
+        taken[0].compute()
     assert result.endmembers.shape == (16, 3) and "endmembers" in repr(result)
     for use in (
+        *(array.compute for array in taken),
+        lambda: taken[0].mean().values,
         lambda: result.abundances.values,
         lambda: result.variability.values,
         lambda: result.save(tmp_path / "late.zarr"),
@@ -106,6 +113,39 @@ def test_a_result_outlives_its_cluster_only_if_saved(cluster, scene, undisturbed
             use()
     assert [path.name for path in tmp_path.iterdir()] == ["result.zarr"]
     assert_same(plmm.open_result(tmp_path / "result.zarr"), undisturbed)
+
+
+def test_every_worker_dies_while_the_history_is_cut(scene, undisturbed, tmp_path):
+    with Cluster(1) as cluster, Client(cluster.address) as client:
+        client.register_plugin(DieOnTask("adopt", tmp_path / "died"))
+
+        def replace():
+            wait_until(lambda: not cluster.pids())
+            cluster.add_workers(1)
+
+        threading.Thread(target=replace, daemon=True).start()
+        assert_same(plmm.unmix(scene, **OPTIONS), undisturbed)
+        assert (tmp_path / "died").exists()
+
+
+@pytest.mark.parametrize(
+    ("prelude", "said"),
+    [
+        ("import plmm_dask; plmm_dask.__version__ = '0.0.1'", "has version 0.0.1"),
+        ("import sys; sys.modules['plmm_dask'] = None", "has no plmm-dask"),
+    ],
+)
+def test_a_worker_that_joins_late_is_checked(scene, undisturbed, tmp_path, prelude, said):
+    with Cluster(1) as cluster, Client(cluster.address):
+
+        def join(iteration, *_):
+            if iteration == 2:
+                cluster.add_workers(prelude=prelude)
+
+        options = {"checkpoint": tmp_path / "c.zarr", "checkpoint_every": 1, **OPTIONS}
+        with pytest.raises(ClusterError, match=said):
+            plmm.unmix(scene, progress=join, **options)
+    assert stored_iteration(tmp_path / "c.zarr") <= 3
 
 
 def test_workers_without_this_version_are_named_before_any_work(scene, tmp_path):

@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import traceback
+import warnings
 from collections import Counter
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -15,11 +16,14 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import dask.array as da
 import numpy as np
 import pytest
+import xarray as xr
 import zarr
 from zarr.storage import FsspecStore
 
+import plmm_dask as plmm
 from plmm_dask.errors import InputError, MissingExtraError, NotFoundError, StorageError
 from plmm_dask.storage import explained, guarded, is_empty, open_store
+from plmm_dask.storage.files import File
 from tests.s3 import DROP, KEY, SECRET, TRUNCATE, Refusal, options_for, serving
 
 VALUES = np.arange(1, 25, dtype="f4").reshape(4, 6)
@@ -71,13 +75,13 @@ def test_transient_errors_are_retried(url, proxy, fault):
         (Refusal(400, "ExpiredToken"), "refused", 1),
         (Refusal(404, "NoSuchBucket"), "bucket", 1),
         (Refusal(500, "InternalError"), "kept failing", guarded.ATTEMPTS),
+        (Refusal(503, "SlowDown"), "kept failing", guarded.ATTEMPTS),
         (DROP, "connection", None),
-        (TRUNCATE, "connection", None),
+        (TRUNCATE, "connection", guarded.ATTEMPTS),
     ],
     ids=str,
 )
-def test_a_lasting_failure_is_an_error(url, proxy, fault, said, requests, monkeypatch):
-    monkeypatch.setattr("s3fs.S3FileSystem.retries", 1)
+def test_a_lasting_failure_is_an_error(url, proxy, fault, said, requests):
     array = opened(url, proxy.options)
     proxy.requests.clear()
     proxy.fault = lambda method, path: fault
@@ -86,6 +90,54 @@ def test_a_lasting_failure_is_an_error(url, proxy, fault, said, requests, monkey
     assert url in str(caught.value)
     assert requests in (None, len(proxy.requests))
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+
+
+def test_one_layer_retries_for_copies_store_objects_and_files(url, proxy):
+    theirs = FsspecStore.from_url(url, proxy.options)
+    array = pickle.loads(pickle.dumps(opened(theirs)))
+    file = pickle.loads(pickle.dumps(File.at(f"{url}/zarr.json", proxy.options)))
+    proxy.fault = lambda method, path: Refusal(503, "SlowDown")
+    for read in (lambda: array[0, 0], lambda: file.read_into([(0, memoryview(bytearray(4)))])):
+        proxy.requests.clear()
+        with pytest.raises(StorageError, match="kept failing"):
+            read()
+        assert len(proxy.requests) == guarded.ATTEMPTS
+    assert theirs.fs.retries > 1
+
+
+def get_only(bucket):
+    """The answers of a bucket whose policy allows GetObject alone."""
+    keys = {f"/{bucket.name}/{name}" for name in bucket.names()}
+    return lambda method, path: None if path in keys else Refusal(403, "AccessDenied")
+
+
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("kind", ["array", "consolidated", "named"])
+def test_a_bucket_that_may_not_be_listed_is_read(tmp_path, bucket, proxy, version, kind):
+    cube, path = np.arange(1, 121, dtype="f4").reshape(4, 6, 5), tmp_path / "a.zarr"
+    if kind == "array":
+        zarr.create_array(path, data=cube, chunks=(2, 6, 5), zarr_format=version)
+    else:
+        scene = xr.Dataset({"cube": (("y", "x", "band"), cube)}).chunk(y=2)
+        with warnings.catch_warnings(action="ignore"):
+            scene.to_zarr(path, zarr_format=version, consolidated=kind == "consolidated")
+    url = bucket.upload(path, "a.zarr")
+    options = {"storage_options": proxy.options, "variable": "cube" if kind == "named" else None}
+    proxy.fault = get_only(bucket)
+    np.testing.assert_array_equal(plmm.open_cube(url, **options), cube)
+    bucket.empty(next(name for name in bucket.names() if name.endswith(("1/0/0", "1.0.0"))))
+    proxy.fault = get_only(bucket)
+    with pytest.raises(StorageError, match=r"refused.*right to list"):
+        plmm.open_cube(url, **options).compute()
+    with pytest.raises(StorageError, match="refused"):
+        plmm.open_cube(bucket.url("absent.zarr"), **options)
+
+
+def test_refused_attributes_are_not_absent_where_the_bucket_can_be_listed(tmp_path, bucket, proxy):
+    url = bucket.upload(make(tmp_path / "a", zarr_format=2, attributes={"scale_factor": 2}), "a")
+    proxy.fault = lambda _, path: Refusal(403, "AccessDenied") if ".zattrs" in path else None
+    with pytest.raises(StorageError, match="refused"):
+        opened(url, proxy.options)
 
 
 def test_no_attempt_starts_once_patience_has_run_out(url, proxy, monkeypatch):

@@ -4,15 +4,24 @@ import signal
 import subprocess
 import sys
 import warnings
+from contextlib import suppress
+from itertools import count
 
 import numpy as np
 import pytest
 import xarray as xr
 import zarr
-from zarr.storage import LocalStore, MemoryStore
+from zarr.storage import FsspecStore, LocalStore, MemoryStore
 
 from plmm_dask.errors import ExistsError, InputError, NotFoundError, StorageError
-from plmm_dask.storage import check_writable, is_empty, new_store, open_store, require_finished
+from plmm_dask.storage import (
+    check_writable,
+    is_empty,
+    new_store,
+    open_finished,
+    open_store,
+    require_finished,
+)
 from tests.s3 import Refusal
 
 
@@ -29,7 +38,7 @@ def write(target, value, *, name="v", fail=False, **options):
 
 
 def read(target, options=None):
-    store = open_store(target, storage_options=options)
+    store = open_finished(target, storage_options=options)
     require_finished(store, target)
     with warnings.catch_warnings(action="error"):
         return xr.open_zarr(store).load()
@@ -81,6 +90,57 @@ def test_the_old_store_survives_a_failed_replacement(tmp_path):
     with pytest.raises(Interrupted):
         write(tmp_path / "out.zarr", 2, overwrite=True, fail=True)
     assert files(tmp_path) == before
+
+
+@pytest.mark.slow
+def test_a_replacement_in_a_bucket_may_be_cut_off_at_any_request(bucket, proxy):
+    """From some change on the service refuses all, so that nothing can be cleaned up either."""
+    outcomes = []
+    for last in count(1, 2):
+        target, changes = bucket.url(f"{last}/out.zarr"), []
+        write(target, 1, storage_options=bucket.options)
+
+        def cut(method, path, changes=changes, last=last):
+            if method in ("PUT", "DELETE", "POST"):
+                changes.append(path)
+                return Refusal(400, "ExpiredToken") if len(changes) >= last else None
+
+        proxy.fault = cut
+        with suppress(StorageError):
+            write(target, 2, overwrite=True, storage_options=proxy.options)
+        stored = read(target, bucket.options)
+        assert stored.v.values.tolist() == [stored.mine] * 4
+        outcomes.append(stored.mine)
+        if len(changes) < last:
+            break
+    assert outcomes == sorted(outcomes) and {*outcomes} == {1, 2}
+
+
+def test_a_bucket_that_lets_nothing_be_removed_takes_a_new_store(bucket, proxy):
+    proxy.fault = lambda method, path: Refusal(403, "AccessDenied") if method == "DELETE" else None
+    target = bucket.url("out.zarr")
+    check_writable(target, storage_options=proxy.options)
+    write(target, 1, storage_options=proxy.options)
+    with pytest.raises(StorageError, match="refused"):
+        write(target, 2, overwrite=True, storage_options=proxy.options)
+    assert read(target, bucket.options).mine == 1
+
+
+@pytest.mark.parametrize("service", ["s3", "memory", "folders"])
+def test_a_name_is_never_a_pattern(service, request, tmp_path):
+    bucket = request.getfixturevalue("bucket") if service == "s3" else None
+    options = bucket and bucket.options
+
+    def at(name):
+        if service == "folders":
+            return FsspecStore.from_url(f"file://{tmp_path}/{name}", {"auto_mkdir": True})
+        return bucket.url(name) if bucket else f"memory://{tmp_path.name}/{name}"
+
+    names = ["run1/a.zarr", "run[1]/a.zarr", "run1/*.zarr", "**/a.zarr"]
+    for value, name in [*enumerate(names), *enumerate(names)]:
+        write(at(name), value, name=f"v[{value}]", overwrite=True, storage_options=options)
+    for value, name in enumerate(names):
+        assert read(at(name), options)[f"v[{value}]"].values.tolist() == [value] * 4
 
 
 def test_replacing_through_a_link_keeps_the_link(tmp_path):
@@ -184,10 +244,11 @@ for last_step, target in enumerate(sys.argv[1:], 1):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("replacing", [False, True])
 def test_a_kill_at_any_step_leaves_a_whole_store_or_none(tmp_path, replacing):
     """Kills the writer just before its first change to a folder, then its second, and so on."""
-    targets = [tmp_path / str(step) / "out.zarr" for step in range(24 if replacing else 14)]
+    targets = [tmp_path / str(step) / "out.zarr" for step in range(44 if replacing else 18)]
     for target in targets if replacing else ():
         write(target, 1)
     command = [sys.executable, "-c", KILLED_WRITERS, *targets]
@@ -195,14 +256,15 @@ def test_a_kill_at_any_step_leaves_a_whole_store_or_none(tmp_path, replacing):
     assert (int(codes[0]), int(codes[-1])) == (-signal.SIGKILL, 0)
     for target in targets:
         whole = (target / "zarr.json").exists()
-        if whole:
+        if whole or replacing:
             stored = read(target)
             assert stored.v.values.tolist() == [stored.mine] * 4
-        elif replacing:
-            # Killed between two renames: the old store is beside it, and a failed retry keeps it.
+            with pytest.raises(ExistsError, match="already exists"):
+                write(target, 3)
             with pytest.raises(Interrupted):
                 write(target, 3, overwrite=True, fail=True)
-            assert read(target).mine == 1
+            assert xr.open_zarr(target).load().identical(stored)
         write(target, 3, overwrite=whole or replacing)
         assert read(target).v.values.tolist() == [3] * 4
         assert [path.name for path in target.parent.iterdir()] == ["out.zarr"]
+        assert sorted(path.name for path in target.iterdir()) == ["v", "zarr.json"]

@@ -1,9 +1,12 @@
 """Maps as tiled, compressed GeoTIFF."""
 
+import errno
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +19,10 @@ BLOCK = 256
 
 @contextmanager
 def writer(raster: Raster, path: Path) -> Iterator[Write]:
-    """Create the file and yield a function that writes one window of it."""
+    """Create the file and yield a function that writes one window of it.
+
+    GDAL only logs a write that fails while it empties its cache, so the file is read back.
+    """
     rasterio = require("rasterio", "geo", "Writing GeoTIFF")
     height, width = raster.shape
     tiled = min(height, width) > BLOCK
@@ -43,12 +49,41 @@ def writer(raster: Raster, path: Path) -> Iterator[Write]:
                 **({"tiled": True, "blockxsize": BLOCK, "blockysize": BLOCK} if tiled else {}),
             )
 
+        written: list[tuple[int, Any, int]] = []
+
         def write(values: np.ndarray, row: int, column: int) -> None:
             window = rasterio.windows.Window(column, row, values.shape[1], values.shape[0])
             for band in range(values.shape[2]):
-                file.write(values[:, :, band], band + 1, window=window)
+                try:
+                    file.write(values[:, :, band], band + 1, window=window)
+                except rasterio.errors.RasterioError as error:
+                    raise _not_whole(path) from error
+                written.append((band + 1, window, _checksum(values[:, :, band])))
 
         with file:
             file.descriptions = raster.names
             file.update_tags(TIFFTAG_IMAGEDESCRIPTION=f"plmm-dask {raster.title}")
             yield write
+            names = file.descriptions
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+                file = rasterio.open(path)
+            with file:
+                whole = [*map(bool, file.descriptions)] == [*map(bool, names)] and all(
+                    _checksum(file.read(band, window=window)) == checksum
+                    for band, window, checksum in written
+                )
+        except rasterio.errors.RasterioError as error:
+            raise _not_whole(path) from error
+        if not whole:
+            raise _not_whole(path)
+
+
+def _checksum(plane: np.ndarray) -> int:
+    """The same for any NaN, as GDAL fills a block of nodata with its own."""
+    return zlib.crc32(np.where(np.isnan(plane), np.float32("nan"), plane).tobytes())
+
+
+def _not_whole(path: Path) -> OSError:
+    return OSError(errno.EIO, f"{path.name} did not reach the disk whole")

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import dask
 import dask.array as da
@@ -11,7 +12,10 @@ import dask.array as da
 from ...io.geo.georef import georeferencing
 from ...library.spectra_array import display_names
 from ...result.data import ResultData
-from ...storage.staging import local_target, staged
+from ...storage import StorageOptions
+from ...storage.outputs import as_given, output_path
+from ...storage.places import as_text
+from ...storage.staging import staged
 from . import envi, geotiff
 from .endmembers import write_csv, write_sli
 from .plan import Output, plan
@@ -29,10 +33,11 @@ def export(
     format: str | Sequence[str] | None = None,
     layers: str | Sequence[str] | None = None,
     overwrite: bool = False,
-) -> list[Path]:
+    storage_options: StorageOptions = None,
+) -> list[Any]:
     """Write a result's maps as GeoTIFF or ENVI, and its endmembers as CSV or an ENVI library."""
-    path = local_target(target)
-    is_folder = path.is_dir() or os.fspath(target).endswith(("/", os.sep))
+    path = output_path(target, storage_options)
+    is_folder = path.is_dir() or as_text(target).endswith(("/", os.sep))
     available = result._maps_at_hand()
     outputs = plan(path, is_folder, format, layers, available)
     paths = [path for output in outputs for path in output.paths]
@@ -49,7 +54,7 @@ def export(
         # GDAL would prefer the old file's statistics and overviews to the new file's own data.
         for sidecar in (".aux.xml", ".ovr"):
             output.path.with_name(output.path.name + sidecar).unlink(missing_ok=True)
-    return paths
+    return [as_given(path) for path in paths]
 
 
 def _write_maps(result: ResultData, outputs: list[Output], folder: Path) -> None:

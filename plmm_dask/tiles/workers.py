@@ -1,0 +1,81 @@
+"""Asking a cluster what it has installed and what it is doing."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from dask.base import get_scheduler
+from distributed import Client
+
+from .._version import __version__
+from ..errors import ClusterError
+
+ANSWER_SECONDS = 300.0
+"""How long a scheduler may take to answer. A large graph can occupy it for minutes."""
+
+_checked: WeakKeyDictionary[Client, set[str]] = WeakKeyDictionary()
+
+
+def active_client() -> Client | None:
+    """The client that Dask computes on, or None for a local scheduler."""
+    owner = getattr(get_scheduler(), "__self__", None)
+    return owner if isinstance(owner, Client) else None
+
+
+def _ask(client: Client, request: Callable[[], Any]) -> Any:
+    """Make a request of the client, with a limit on the wait."""
+
+    async def answer() -> Any:
+        return await request()
+
+    return client.sync(answer, callback_timeout=ANSWER_SECONDS)
+
+
+def check_versions(client: Client, *, again: bool = False) -> None:
+    """Refuse new workers that lack this version; with ``again``, any worker, or the scheduler."""
+
+    def installed() -> str:  # nested, so that it travels whole to where the package is missing
+        try:
+            return f"version {__import__('plmm_dask').__version__}"
+        except Exception:
+            return "no plmm-dask"
+
+    present, ours = set(_ask(client, client.nthreads)), f"version {__version__}"
+    good = set() if again else present & _checked.get(client, set())
+    found = {"the scheduler": client.run_on_scheduler(installed)} if again else {}
+    if new := sorted(present - good):
+        for address, version in client.run(installed, workers=new, on_error="ignore").items():
+            found[f"worker {address}"] = version
+            good |= {address} if version == ours else set()
+    _checked[client] = good
+    if wrong := [f"{who} has {has}" for who, has in found.items() if has != ours]:
+        more = f"; and {len(wrong) - 5} more" if len(wrong) > 5 else ""
+        raise ClusterError(
+            f"This client has plmm-dask {__version__}, but {'; '.join(wrong[:5])}{more}. "
+            "Install the same version on the scheduler and on every worker, and restart them."
+        )
+
+
+def activity(client: Client) -> dict[str, Any]:
+    """How many workers there are, how many are paused or busy, and a mark that any work moves."""
+
+    def look(dask_scheduler: Any) -> dict[str, Any]:  # nested, as above
+        workers = list(dask_scheduler.workers.values())
+        # A task that holds the GIL keeps its worker from reporting it. The scheduler itself drops
+        # a worker that stays silent.
+        busy = [
+            bool(worker.executing)
+            or bool(worker.metrics.get("transfer", {}).get("incoming_count"))
+            or time.time() - worker.last_seen > 10
+            for worker in workers
+        ]
+        spilled = sum(w.metrics.get("spilled_bytes", {}).get("disk", 0) for w in workers)
+        return {
+            "workers": len(workers),
+            "paused": sum(worker.status.name == "paused" for worker in workers),
+            "busy": sum(busy),
+            "mark": (dask_scheduler.transition_counter, spilled),
+        }
+
+    return _ask(client, lambda: client.run_on_scheduler(look))

@@ -1,0 +1,85 @@
+"""Exports to a disk that fills, and to a bucket."""
+
+import json
+import resource
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+import plmm_dask as plmm
+from plmm_dask.cli import main
+from plmm_dask.errors import ExistsError, NotFoundError, StorageError
+from tests import plain
+from tests.s3 import Refusal, bucket, proxy  # noqa: F401
+
+
+@pytest.fixture(scope="module")
+def result():
+    cube = plain.scene(shape=(60, 50))[0]
+    cube[:9] = np.nan
+    return plmm.unmix(cube, 3, max_iter=1, tol=0, tile=(25, 30))
+
+
+def files(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@contextmanager
+def no_file_above(size):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.img", "a.csv", "a.sli"])
+def test_a_disk_that_fills_at_any_point_leaves_the_old_files(result, tmp_path, name):
+    result.export(tmp_path / name)
+    before = files(tmp_path)
+    largest = max(map(len, before.values()))
+    for size in (0, 100, largest // 2, largest * 9 // 10, largest - 1):
+        with pytest.raises(StorageError, match="free space"), no_file_above(size):
+            result.export(tmp_path / name, overwrite=True)
+        assert files(tmp_path) == before
+
+
+@pytest.mark.parametrize("names", [["maps"], ["run[1].tif"], ["a.sli", "a.img"]])
+def test_a_bucket_gets_what_a_disk_gets(result, tmp_path, bucket, names):  # noqa: F811
+    options = {"storage_options": bucket.options}
+    for name in names:
+        paths = [path.relative_to(tmp_path) for path in result.export(tmp_path / name)]
+        assert result.export(bucket.url(name), **options) == [bucket.url(path) for path in paths]
+    local = (path for path in tmp_path.rglob("*") if path.is_file())
+    assert bucket.objects() == {str(p.relative_to(tmp_path)): p.read_bytes() for p in local}
+    with pytest.raises(ExistsError, match=f"{bucket.name}/.*already exist"):
+        result.export(bucket.url(names[0]), **options)
+
+
+def test_a_failed_upload_leaves_the_old_files(result, bucket, proxy):  # noqa: F811
+    for name in ("a.img", "a.hdr", "a.img.aux.xml"):
+        bucket.put(name, b"old")
+    before = bucket.objects()
+    options = {"layers": "rmse", "overwrite": True, "storage_options": proxy.options}
+    proxy.fault = lambda *asked: Refusal(400, "Quota") if asked[1].endswith("1.part") else None
+    with pytest.raises(StorageError):
+        result.export(bucket.url("a.img"), **options)
+    assert bucket.objects() == before
+    proxy.fault = lambda *_: None
+    result.export(bucket.url("a.img"), **options)
+    assert bucket.names() == ["a.hdr", "a.img"] and b"old" not in bucket.objects().values()
+    with pytest.raises(NotFoundError, match="bucket"):
+        result.export("s3://never-made/a.img", **options)
+
+
+def test_the_commands_write_to_a_bucket_but_not_into_their_input(result, bucket, capsys):  # noqa: F811
+    saved, flags = bucket.url("r.zarr"), ["--storage-options", json.dumps(bucket.options)]
+    result.save(saved, storage_options=bucket.options)
+    assert main(["export", saved, bucket.url("m.csv"), *flags]) == 0
+    assert main(["report", saved, bucket.url("r.html"), *flags]) == 0
+    assert capsys.readouterr().out.split() == [bucket.url("m.csv"), bucket.url("r.html")]
+    assert bucket.objects("r.html")["r.html"].startswith(b"<!DOCTYPE html>")
+    assert main(["export", saved, f"{saved}/m.csv", "--overwrite", *flags]) == 1
+    assert "is an input" in capsys.readouterr().err
