@@ -26,6 +26,8 @@ CUT_EVERY = 10
 SETBACKS = 5
 """How often a run may lose its state without getting any further."""
 
+_REPEATED = "A worker was lost, so the iterations are repeated; checkpoint= avoids that."
+
 
 @dataclass(frozen=True)
 class Descent:
@@ -54,18 +56,6 @@ def descend(
 
     Every step is deterministic, so a run that loses its state goes back and repeats its path.
     """
-    with nullcontext() if checkpoint is None else checkpoint.held(), watched():
-        point = _persevere(cube, descent, checkpoint, report, say)
-    return replace(point, abundances=while_open(point.abundances))
-
-
-def _persevere(
-    cube: da.Array,
-    descent: Descent,
-    checkpoint: Checkpoint | None,
-    report: Callable[[int, float], None],
-    say: Callable[[str], None],
-) -> Point:
     reported, setbacks = -1, 0
 
     def report_once(iteration: int, objective: float) -> None:
@@ -74,24 +64,31 @@ def _persevere(
             reported, setbacks = iteration, 0
             report(iteration, objective)
 
-    while True:
-        point = None if checkpoint is None else checkpoint.read(cube)
-        if point is None:
-            start = descent.model.endmembers.astype(cube.dtype)
-            point = Point(0, start, graph.first_abundances(cube, descent.model.at(0, start)), ())
-        else:
-            _check_resumable(point, descent)
-            say(f"Resuming from the checkpoint at iteration {point.iteration}.")
-            # The next checkpoint deletes this one, so no task may come back to read it.
-            point = replace(point, abundances=detached(point.abundances))
-        try:
-            return _iterate(cube, descent, point, checkpoint, report_once)
-        except StateLostError:
-            setbacks += 1
-            if setbacks > SETBACKS:
-                raise
-            if checkpoint is None:
-                say("A worker was lost, so the iterations are repeated; checkpoint= avoids that.")
+    with nullcontext() if checkpoint is None else checkpoint.held(), watched():
+        while True:
+            point = _first_point(cube, descent, checkpoint, say)
+            try:
+                point = _iterate(cube, descent, point, checkpoint, report_once)
+                return replace(point, abundances=while_open(point.abundances))
+            except StateLostError:
+                setbacks += 1
+                if setbacks > SETBACKS:
+                    raise
+                if checkpoint is None:
+                    say(_REPEATED)
+
+
+def _first_point(
+    cube: da.Array, descent: Descent, checkpoint: Checkpoint | None, say: Callable[[str], None]
+) -> Point:
+    point = None if checkpoint is None else checkpoint.read(cube)
+    if point is None:
+        start = descent.model.endmembers.astype(cube.dtype)
+        return Point(0, start, graph.first_abundances(cube, descent.model.at(0, start)), ())
+    _check_resumable(point, descent)
+    say(f"Resuming from the checkpoint at iteration {point.iteration}.")
+    # The next checkpoint deletes this one, so no task may come back to read it.
+    return replace(point, abundances=detached(point.abundances))
 
 
 def _iterate(

@@ -51,10 +51,11 @@ class _Watch(threading.Thread):
             except (Exception, asyncio.CancelledError) as error:
                 log.debug("The scheduler did not answer: %s", type(error).__name__)
             last = time.monotonic()
-            if self.failure is not None and self.client.status == "running":
+            running = self.client.status == "running"
+            if self.failure is not None and running and (loop := self.client.loop) is not None:
                 for state in self._awaited():
                     # Client.cancel can cost the connection: see engine.cluster.run.
-                    self.client.loop.add_callback(state.cancel)
+                    loop.add_callback(state.cancel)
 
     def _awaited(self) -> list[Any]:
         """The unfinished futures that were made under this watch."""
