@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-oldest lint bench accuracy install clean
+.PHONY: demo test test-slow test-oldest lint bench accuracy soak install clean
 
 demo: $(VENV)/.run
 	$(BIN)/plmm demo plmm-demo --overwrite
@@ -34,6 +34,9 @@ bench: $(VENV)/.develop
 
 accuracy: $(VENV)/.develop
 	$(BIN)/python -m benchmarks.accuracy
+
+soak: $(VENV)/.run
+	$(BIN)/python -m benchmarks.soak
 
 install: $(VENV)/.run
 

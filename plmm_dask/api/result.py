@@ -4,12 +4,10 @@ import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from ..engine.cluster import explained_deaths
 from ..engine.history import StateLostError
 from ..engine.loop import SETBACKS
 from ..errors import InputError, PLMMWarning
@@ -27,6 +25,7 @@ from ..show.export.writing import export
 from ..show.report import write_report
 from ..show.summary import as_html, as_text
 from ..storage import StorageOptions, Target
+from ..tiles.watch import watched
 
 
 class Result(ResultData):
@@ -144,10 +143,12 @@ class Result(ResultData):
         format: Any = None,
         layers: Any = None,
         overwrite: bool = False,
-    ) -> list[Path]:
+        storage_options: StorageOptions = None,
+    ) -> list[Any]:
         """Write the maps as GeoTIFF or ENVI and the endmembers as CSV or ``.sli``.
 
-        Returns the files written. An input is never replaced, even with ``overwrite``.
+        Returns the files written: paths, or strings for a URL. An input is never replaced, even
+        with ``overwrite``.
 
         Parameters
         ----------
@@ -159,15 +160,31 @@ class Result(ResultData):
             For a folder, any of "geotiff" (the default), "envi", "csv" and "sli".
         layers
             The maps to write, by the names of their attributes.
+        storage_options
+            Passed to fsspec for a URL.
         """
-        return export(self, target, format=format, layers=layers, overwrite=overwrite)
+        return export(
+            self,
+            target,
+            format=format,
+            layers=layers,
+            overwrite=overwrite,
+            storage_options=storage_options,
+        )
 
-    def report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        overwrite: bool = False,
+        storage_options: StorageOptions = None,
+    ) -> Any:
         """Write one self-contained HTML page of pictures, settings and warnings.
 
-        If the cube is gone, the page leaves out the pictures that need it. Returns its path.
+        If the cube is gone, the page leaves out the pictures that need it. Returns its path, or
+        for a URL, which takes ``storage_options``, a string.
         """
-        return write_report(self, path, overwrite=overwrite)
+        return write_report(self, path, overwrite=overwrite, storage_options=storage_options)
 
     def __repr__(self) -> str:
         return as_text(self)
@@ -197,7 +214,7 @@ def open_result(
 def unmix_job(job: Job, progress: Progress) -> Result:
     """Run a job, and give its warnings to the caller's caller."""
     try:
-        with explained_deaths():
+        with watched():
             result = Result(build_contents(run(job, progress), job.spectra.labels))
     finally:
         progress.end_line()

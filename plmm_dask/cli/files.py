@@ -20,7 +20,11 @@ def export(args: Namespace) -> None:
     result = open_result(args.result, storage_options=args.storage_options)
     with cluster(args):
         paths = result.export(
-            args.target, format=args.format, layers=args.layers, overwrite=args.overwrite
+            args.target,
+            format=args.format,
+            layers=args.layers,
+            overwrite=args.overwrite,
+            storage_options=args.storage_options,
         )
     print(*paths, sep="\n")
 
@@ -28,7 +32,11 @@ def export(args: Namespace) -> None:
 def report(args: Namespace) -> None:
     result = open_result(args.result, cube=args.cube, storage_options=args.storage_options)
     with cluster(args):
-        print(result.report(args.output, overwrite=args.overwrite))
+        print(
+            result.report(
+                args.output, overwrite=args.overwrite, storage_options=args.storage_options
+            )
+        )
 
 
 def identify(args: Namespace) -> None:

@@ -17,12 +17,13 @@ from ..library.scene import library_from_scene
 from ..library.spectra_array import along_bands, band_names, columns_of
 from ..show.export.endmembers import write_sli
 from ..show.export.plan import plan
-from ..storage.staging import check_free, local_target, staged
+from ..storage.outputs import as_given, output_path
+from ..storage.staging import check_free, staged
 from .resources import cluster, open_options
 
 
 def library(args: Namespace) -> None:
-    paths = _paths(local_target(args.output))
+    paths = _paths(output_path(args.output, args.storage_options))
     check_free(paths, args.overwrite, ())
     options = {name: getattr(args, name) for name in ("field", "layer", "per_class", "seed")}
     with cluster(args):
@@ -40,7 +41,7 @@ def library(args: Namespace) -> None:
     for note in found.attrs["notes"]:
         print(note)
     print(", ".join(f"{name}: {n}" for name, n in Counter(found["class"].values).items()))
-    print(*paths, sep="\n")
+    print(*map(as_given, paths), sep="\n")
 
 
 def _paths(target: Path) -> list[Path]:

@@ -12,10 +12,7 @@ from dask.system import CPU_COUNT
 from distributed import futures_of, wait
 from distributed.system import MEMORY_LIMIT
 
-from ..tiles.watch import watched
 from ..tiles.workers import active_client, check_versions
-
-explained_deaths = watched
 
 
 @dataclass(frozen=True)

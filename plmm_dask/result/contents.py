@@ -9,7 +9,7 @@ import xarray as xr
 from distributed import Client
 
 from ..engine.cluster import active_client
-from ..errors import ClusterError
+from ..engine.holding import require_open
 from ..run.pipeline import Outcome
 from ..run.record import Record
 from .fields import Fields
@@ -43,11 +43,7 @@ class Contents:
 
     def maps(self) -> xr.Dataset:
         """``arrays``, for a caller that needs more than the small ones."""
-        if self.client is not None and self.client.status != "running":
-            raise ClusterError(
-                "This result's maps were on a cluster that has been closed. Save it first, with "
-                "result.save(path) while the cluster runs, and then use plmm.open_result(path)."
-            )
+        require_open(self.client)
         return self.arrays
 
 

@@ -15,7 +15,7 @@ from ..io.cube import reopen_cube
 from ..io.origin import origin
 from ..run.record import Record
 from ..run.screening import screened
-from ..storage import StorageOptions, Target, describe, is_empty, open_store, require_finished
+from ..storage import StorageOptions, Target, describe, is_empty, open_finished, require_finished
 from ..storage.places import local_path
 from .contents import Contents
 from .labels import SMALL
@@ -78,7 +78,7 @@ def _format_version(source: Target, storage_options: StorageOptions) -> Any:
     if path is not None and not path.is_dir() and path.suffix != ".zip":
         return None
     try:
-        store = open_store(source, storage_options=storage_options)
+        store = open_finished(source, storage_options=storage_options)
         return zarr.open_group(store, mode="r").attrs.get(VERSION_KEY)
     except (FileNotFoundError, ValueError):
         return None
@@ -87,7 +87,7 @@ def _format_version(source: Target, storage_options: StorageOptions) -> Any:
 def _open_group(source: Target, storage_options: StorageOptions) -> xr.Dataset:
     place, version = describe(source), _format_version(source, storage_options)
     if version in range(1, FORMAT_VERSION + 1):
-        store = open_store(source, storage_options=storage_options)
+        store = open_finished(source, storage_options=storage_options)
         arrays: xr.Dataset = xr.open_zarr(store.without_gaps())
         return arrays
     if version is not None:
@@ -98,7 +98,7 @@ def _open_group(source: Target, storage_options: StorageOptions) -> xr.Dataset:
     if is_empty(source, storage_options):
         raise NotFoundError(f"There is no result at {place}. Check the path.")
     if (path := local_path(source)) is None or path.is_dir():
-        require_finished(open_store(source, storage_options=storage_options), source)
+        require_finished(open_finished(source, storage_options=storage_options), source)
     raise InputError(f"{place} is not a result. Give a store that Result.save or plmm unmix wrote.")
 
 

@@ -24,7 +24,9 @@ from ..library.spectra_array import display_names
 from ..plot import canvas
 from ..plot.maps import three_bands
 from ..result.data import ResultData
-from ..storage.staging import local_target, staged
+from ..storage import StorageOptions
+from ..storage.outputs import as_given, output_path
+from ..storage.staging import staged
 from . import summary
 
 if TYPE_CHECKING:
@@ -70,17 +72,21 @@ Signal Processing 64(2), 2016.</footer>
 
 
 def write_report(
-    result: ResultData, path: str | os.PathLike[str], *, overwrite: bool = False
-) -> Path:
+    result: ResultData,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    storage_options: StorageOptions = None,
+) -> Path | str:
     """Write pictures, settings, dropped bands, warnings and convergence as one HTML file."""
-    target = local_target(path)
+    target = output_path(path, storage_options)
     canvas.matplotlib("figure")
     with staged([target], overwrite, result.inputs) as folder, canvas.detached():
         name = (result.source or "").replace("\\", "/").rpartition("/")[2]
         title = escape(f"Unmixing of {name}" if name else "Unmixing report")
         page = _PAGE.format(title=title, body=_body(result), version=__version__)
         (folder / target.name).write_text(page, encoding="utf-8", errors="replace")
-    return target
+    return as_given(target)
 
 
 def _body(result: ResultData) -> str:

@@ -13,14 +13,12 @@ from ..errors import ExistsError, PLMMError, StorageError
 from ..tiles.watch import watched
 from .claims import claimed
 from .opening import open_store
-from .outputs import RemotePath, as_given, output_path
+from .outputs import RemotePath, as_given
 from .places import overlaps
 from .writing import ClaimedStore
 
 _DOOR = ".plmm-writing"
 """The folder that writers claim in turn to put their files in place beside it."""
-
-local_target = output_path
 
 
 def check_free(paths: Sequence[Path], overwrite: bool, inputs: Sequence[str]) -> None:

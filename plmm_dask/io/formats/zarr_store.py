@@ -12,7 +12,14 @@ import zarr
 from zarr.errors import NodeNotFoundError
 
 from ...errors import InputError, NotFoundError, PLMMError, StorageError
-from ...storage import StorageOptions, describe, is_empty, open_store, require_finished
+from ...storage import (
+    StorageOptions,
+    describe,
+    is_empty,
+    open_finished,
+    open_store,
+    require_finished,
+)
 from ...storage.files import parsing
 from ...storage.places import local_path
 from ..catalogue import Entry
@@ -52,7 +59,7 @@ def read_zarr(source: Any, request: Request, storage_options: StorageOptions = N
         store, path, name = open_store(source.store), source.path, describe(source.store_path)
     else:
         store, path, name = (
-            open_store(source, storage_options=storage_options),
+            open_finished(source, storage_options=storage_options),
             "",
             describe(source),
         )
