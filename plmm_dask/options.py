@@ -14,6 +14,7 @@ PENALTY_NAMES = ("reference", "mutual_distance", "volume", None)
 """Each is a module of `models.penalties`."""
 VARIABILITIES = ("isotropic", "learned")
 SOLVERS = ("fast", "admm")
+SWITCHES = ("fix_endmembers", "drop_noisy_bands", "ignore_outliers")
 WEIGHTS = ("alpha", "beta", "gamma", "sparsity")
 
 
@@ -83,17 +84,20 @@ class Options:
     tile: tuple[int, int] | None
     seed: int
     variability: str = "isotropic"
+    drop_noisy_bands: bool = True
+    ignore_outliers: bool = True
 
     def __post_init__(self) -> None:
         _choice("variability", self.variability, VARIABILITIES)
         _choice("endmember_penalty", self.endmember_penalty, PENALTY_NAMES)
         _choice("normalize", self.normalize, (None, "brightness"))
         _choice("solver", self.solver, SOLVERS)
-        _choice("fix_endmembers", self.fix_endmembers, (True, False))
+        for name in SWITCHES:
+            _choice(name, getattr(self, name), (True, False))
         checked = {
             **{name: _weight(name, getattr(self, name)) for name in WEIGHTS},
             "n_endmembers": None if self.n_endmembers is None else count(self.n_endmembers),
-            "fix_endmembers": bool(self.fix_endmembers),
+            **{name: bool(getattr(self, name)) for name in SWITCHES},
             "admm": _admm(self.admm, self.solver),
             "max_iter": whole_number("max_iter", self.max_iter, 0),
             "tol": _number("tol", self.tol, 0),

@@ -19,7 +19,8 @@ from ..result.data import ResultData
 from ..result.reading import read_contents
 from ..result.writing import write_result
 from ..run.given_spectra import given_spectra
-from ..run.pipeline import Job, run
+from ..run.job import Job
+from ..run.pipeline import run
 from ..run.progress import Listener, Progress
 from ..show.export.writing import export
 from ..show.report import write_report

@@ -19,7 +19,7 @@ from ..library import fit_to_cube
 from ..options import STARTS, AdmmSettings, Options, check_count, count, refuse_for_learned
 from ..result.labels import labelled
 from ..run.given_spectra import given_spectra
-from ..run.pipeline import Job
+from ..run.job import Job
 from ..run.progress import Listener, Progress
 from ..run.screening import valid_pixels
 from ..storage import StorageOptions, Target
@@ -42,6 +42,8 @@ def unmix(
     reference: Any = None,
     fix_endmembers: bool | None = None,
     normalize: str | None = None,
+    drop_noisy_bands: bool = True,
+    ignore_outliers: bool = True,
     solver: str = "fast",
     admm: AdmmSettings | dict[str, float] | None = None,
     max_iter: int = 100,
@@ -90,6 +92,11 @@ def unmix(
         Keep M at the start; by default only with ``classes``.
     normalize
         ``"brightness"`` gives each pixel a free scale, for scenes with shade and slope.
+    drop_noisy_bands
+        Leave out the bands that are mostly noise, such as those of water vapour.
+    ignore_outliers
+        Keep pixels that lie far from all others out of M, the weights and J. They are still
+        unmixed.
     solver, admm
         ``"fast"`` solves each step to rounding error. ``"admm"`` is the paper's solver, with the
         `AdmmSettings` in ``admm``.

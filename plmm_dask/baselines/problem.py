@@ -16,7 +16,7 @@ from ..result.labels import labelled
 from ..run.given_spectra import given_spectra
 from ..run.preparation import prepare
 from ..run.progress import Progress
-from ..start.moments import scene_moments
+from ..start.moments import Scatter
 from ..start.survey import take_survey
 from ..start.vca import vca
 from ..tiles.mapping import like_tiles
@@ -44,7 +44,8 @@ class Problem:
 
     def vca(self) -> np.ndarray:
         """One run of the published method over every valid pixel."""
-        return vca(self.tiles, scene_moments(self.tiles), self.count, self.seed, published=True)
+        scatter = Scatter.of_cube(self.tiles, self.sample)
+        return vca(self.tiles, scatter, self.count, self.seed, published=True)
 
     def solve(
         self,

@@ -107,6 +107,11 @@ def _places(parser: argparse.ArgumentParser) -> None:
     add("--layer", metavar="NAME", help="the layer of a vector file")
     add("--labels", nargs="+", metavar="VALUE=NAME", help="the raster's values to take, and names")
     add("--per-class", type=int, default=200, metavar="N", help="most spectra (default: 200)")
+    for name, text in {
+        "drop-noisy-bands": "leave out bands that are mostly noise",
+        "ignore-outliers": "keep far-out pixels from moving the endmembers",
+    }.items():
+        add(f"--{name}", action=argparse.BooleanOptionalAction, default=True, help=text)
     add("--seed", type=int, default=0, help="seeds the sample of a larger class (default: 0)")
 
 
@@ -149,6 +154,11 @@ def _model(parser: argparse.ArgumentParser) -> None:
         help="keep the endmembers at the start (default: with --classes)",
     )
     add("--normalize", choices=["brightness"], help="give each pixel a free scale")
+    for name, text in {
+        "drop-noisy-bands": "leave out bands that are mostly noise",
+        "ignore-outliers": "keep far-out pixels from moving the endmembers",
+    }.items():
+        add(f"--{name}", action=argparse.BooleanOptionalAction, default=True, help=text)
     add("--seed", type=int, default=0, help="seeds the start (default: 0)")
 
 

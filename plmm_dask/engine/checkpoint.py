@@ -32,7 +32,7 @@ from ..storage.writing import ClaimedStore
 from ..tiles.mapping import tile_of, unique
 from ..tiles.reduce import reduce_tiles
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 EVERY_ITERATIONS = 10
 EVERY_SECONDS = 30.0
 
@@ -177,10 +177,10 @@ class Checkpoint:
             raise ExistsError(
                 f"{self.place} exists and is not a checkpoint. Give the checkpoint a new place."
             ) from None
-        if saved.get("format_version") != FORMAT_VERSION:
+        if saved.get("format_version") not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"The checkpoint {self.place} has format version {saved.get('format_version')}, "
-                f"and plmm-dask {__version__} reads version {FORMAT_VERSION}. Upgrade plmm-dask."
+                f"and plmm-dask {__version__} reads versions up to {FORMAT_VERSION}. Upgrade plmm-dask."
             )
         return saved
 

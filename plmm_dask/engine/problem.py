@@ -24,7 +24,7 @@ class Problem(Protocol):
         """The problem as it stands after an iteration."""
 
     def first_abundances(self, Y: np.ndarray) -> np.ndarray:
-        """Where the descent starts, (n, K)."""
+        """Where the descent starts, (n, K). A pixel that is NaN here takes no part in it."""
 
     def sweep(self, Y: np.ndarray, A: np.ndarray, visits: Visits, step: bool) -> Sums:
         """Add up the visited pixels' cost and, if ``step``, take their A step in place."""

@@ -37,8 +37,10 @@ class Model(Protocol):
     def parameters(self) -> dict[str, Any]:
         """What `fit` found, as numbers and arrays; `result.labels` names those to store."""
 
-    def transferred(self, options: Options, endmembers: np.ndarray, move: Move) -> Self:
-        """The same model for another scene, on whose bands ``endmembers`` are."""
+    def transferred(
+        self, options: Options, endmembers: np.ndarray, move: Move, sample: np.ndarray
+    ) -> Self:
+        """The same model for another scene, on whose bands ``endmembers`` and a ``sample`` are."""
 
     def problem(self) -> Problem:
         """What the engine descends on."""

@@ -14,9 +14,9 @@ from ..kernels.isotropic.parameters import Admm, Parameters
 from ..kernels.sums import Sums
 from ..options import WEIGHTS, Options
 from ..start import weights
-from ..start.brightness import normalised_cube, pixel_scale, scale_parameters
+from ..start.brightness import normalised, normalised_cube, pixel_scale, scale_parameters
 from ..start.choose import Start
-from ..start.subspace import principal_axes
+from ..start.outliers import residual_limit, squared_residuals
 from .base import Move
 from .linear_uncertainty import linear_uncertainty
 from .penalties import penalty_named
@@ -25,20 +25,24 @@ from .penalties.base import Context, Penalty
 
 @dataclass(frozen=True)
 class Isotropic:
-    """See `base.Model`. ``brightness`` gives each pixel's scale, and ``unit`` is the ADMM's."""
+    """See `base.Model`. ``brightness`` gives each pixel's scale, and ``unit`` is the ADMM's.
+
+    A pixel whose first ‖y − M a‖² exceeds ``outlying`` takes no part in the descent.
+    """
 
     options: Options
     endmembers: np.ndarray
     penalty: Penalty
     brightness: np.ndarray | None
     unit: float
+    outlying: float
     perturbed: bool = True
 
     @classmethod
     def fit(cls, start: Start, options: Options) -> Self:
         evidence, name = start.evidence, options.endmember_penalty
-        components = principal_axes(start.moments.covariance, start.endmembers.shape[1] - 1)[1]
-        context = Context(start.reference, start.moments.mean, components)
+        components = start.scatter.axes(start.endmembers.shape[1] - 1)[1]
+        context = Context(start.reference, start.scatter.mean, components)
         alpha, beta, gamma, sparsity = (getattr(options, weight) for weight in WEIGHTS)
         gamma = weights.auto_gamma(evidence) if gamma == "auto" else gamma
         alpha = weights.auto_alpha(evidence, gamma) if alpha == "auto" else alpha
@@ -49,7 +53,7 @@ class Isotropic:
             beta = weights.auto_beta(evidence, name, alpha, gamma, slope, start.trusted)
         options = replace(options, alpha=alpha, beta=beta, gamma=gamma, sparsity=sparsity)
         found = {"endmembers": start.endmembers, "brightness": start.brightness}
-        return cls.restored(options, found | asdict(context))
+        return cls.restored(options, found | asdict(context))._watching(evidence.sample.spectra)
 
     @classmethod
     def restored(cls, options: Options, parameters: Mapping[str, Any]) -> Self:
@@ -59,18 +63,28 @@ class Isotropic:
         known = (np.asarray(parameters.get(k, M)) for k in ("reference", "mean", "components"))
         penalty = penalty_named(options.endmember_penalty)(float(options.beta), Context(*known))
         unit = parameters.get("unit") or float(10 ** np.round(np.log10(M.max() or 1.0)))
-        return cls(options, M, penalty, None if brightness is None else np.array(brightness), unit)
+        brightness = None if brightness is None else np.array(brightness)
+        return cls(options, M, penalty, brightness, unit, float(parameters.get("outlying", np.inf)))
+
+    def _watching(self, sample: np.ndarray) -> Self:
+        """With the limit for outliers, from a sample in working units."""
+        ignore = self.options.ignore_outliers
+        return replace(self, outlying=residual_limit(sample, self.endmembers)) if ignore else self
 
     def parameters(self) -> dict[str, Any]:
         own = {"endmembers": self.endmembers, "brightness": self.brightness, "unit": self.unit}
+        own |= {"outlying": self.outlying} if self.outlying < np.inf else {}
         return own | asdict(self.penalty.context) | {k: getattr(self.options, k) for k in WEIGHTS}
 
-    def transferred(self, options: Options, endmembers: np.ndarray, move: Move) -> Self:
+    def transferred(
+        self, options: Options, endmembers: np.ndarray, move: Move, sample: np.ndarray
+    ) -> Self:
         brightness = self.brightness
         if brightness is not None and len(brightness) != len(endmembers):
             brightness = scale_parameters(endmembers)
         found = {"endmembers": endmembers, "brightness": brightness, "beta": 0.0}
-        return self.restored(options, found)
+        working = sample if brightness is None else normalised(sample, brightness)
+        return self.restored(options, found)._watching(working)
 
     @property
     def alpha(self) -> float:
@@ -86,7 +100,10 @@ class Isotropic:
         return replace(self, endmembers=endmembers, perturbed=iteration > 0)  # dM starts at zero
 
     def first_abundances(self, Y: np.ndarray) -> np.ndarray:
-        return fcls_pixels(Y, self.endmembers)
+        A = fcls_pixels(Y, self.endmembers)
+        if self.outlying < np.inf:
+            A[squared_residuals(Y, self.endmembers, A) > self.outlying] = np.nan
+        return A
 
     def sweep(self, Y: np.ndarray, A: np.ndarray, visits: Visits, step: bool) -> Sums:
         return sweep.sweep(Y, A, visits, self._for_kernels(), step)

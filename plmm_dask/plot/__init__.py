@@ -4,7 +4,7 @@ Every function returns the matplotlib figure, and draws into your own axes if yo
 scenes are reduced where their tiles are, so that only screen-sized data reaches the client.
 """
 
-from .curves import endmembers, modes, objective, pixel
+from .curves import endmember_count, endmembers, modes, objective, pixel
 from .maps import (
     abundances,
     brightness,
@@ -19,6 +19,7 @@ from .maps import (
 __all__ = [
     "abundances",
     "brightness",
+    "endmember_count",
     "endmembers",
     "false_color",
     "linear_rmse",

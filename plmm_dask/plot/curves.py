@@ -12,6 +12,7 @@ import xarray as xr
 
 from ..errors import InputError
 from ..library.spectra_array import display_names
+from ..start.counting import ENOUGH, MARGIN
 from . import canvas, shrink
 from .band_axis import BandAxis
 
@@ -191,6 +192,34 @@ def objective(result: ResultData, *, ax: Axes | None = None) -> Figure:
     canvas.title(ax, ending(result))
     canvas.label_edges([ax], None, "iteration", "objective J")
     _tidy(ax)
+    return figure
+
+
+def endmember_count(result: ResultData, *, axes: Any = None) -> Figure:
+    """The evidence for an estimated K: what K materials leave, and the merit of the K-th.
+
+    ``axes`` are two.
+    """
+    if (found := result._contents.record.counts) is None:
+        raise InputError("This result's K was given. Leave n_endmembers out to have it estimated.")
+    counts, chosen = np.arange(len(found["merits"])) + 2, result.endmembers.sizes["endmember"]
+    figure, (left, right) = canvas.panels(axes, 2, 2, (8.0, 3.2))
+    left.plot(counts, 100 * np.array(found["residuals"]), "o-", color=canvas.COLORS[0], ms=4)
+    left.axvline(chosen, color="0.5", linewidth=0.8, linestyle=":")
+    left.set_ylim(bottom=0)
+    right.axhspan(ENOUGH / MARGIN, ENOUGH * MARGIN, color="0.9", linewidth=0)
+    right.axhline(ENOUGH, color="0.4", linewidth=0.8)
+    right.bar(
+        counts,
+        found["merits"],
+        color=[canvas.COLORS[0] if k <= chosen else "0.6" for k in counts],
+        zorder=3,
+    )
+    canvas.title(left, f"K = {chosen} was chosen")
+    canvas.title(right, "the last above the line; grey is unclear")
+    for ax, label in ((left, "residual, % of the signal"), (right, "merit of the K-th material")):
+        canvas.label_edges([ax], None, "number of materials, K", label)
+        _tidy(ax)
     return figure
 
 

@@ -6,10 +6,13 @@ import dask
 import dask.array as da
 import numpy as np
 
+from ..tiles.watch import watched
+
 SPREAD_VALUES = 2**30
 """The spread of the variability is taken from blocks that hold about this many values at most."""
 
 
+@watched()
 def coarsen(array: da.Array, longest: int) -> tuple[np.ndarray, tuple[int, int]]:
     """Means over cells of pixels, at most ``longest`` along a side, and the size of a cell.
 
@@ -50,6 +53,7 @@ def _add_up(
     return sums.astype(np.float32)
 
 
+@watched()
 def spread(variability: da.Array, abundances: da.Array) -> tuple[np.ndarray, np.ndarray]:
     """Mean and standard deviation of dM, each (band, endmember), weighted by abundance.
 

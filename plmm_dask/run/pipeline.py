@@ -2,48 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
-from typing import Any
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 
-from ..engine import residence
-from ..engine.checkpoint import Checkpoint, Point
-from ..engine.cluster import check_cluster, resources
+from ..engine.checkpoint import Point
+from ..engine.cluster import check_cluster
 from ..engine.loop import Descent, descend, has_converged
-from ..errors import InputError
 from ..io.attributes import json_safe
 from ..io.origin import origin
-from ..library import check_scale
-from ..library.fit import on_bands
 from ..models import MODELS
 from ..models.base import Model
-from ..options import WEIGHTS, Options, check_count, whole_number
-from ..start.choose import choose_start
-from ..start.survey import take_survey
-from ..storage import StorageOptions, Target, describe, overlaps
-from ..tiles.reduce import one_blas_thread
-from .given_spectra import Spectra
-from .preparation import Scene, prepare
+from ..options import WEIGHTS, Options, check_count
+from .completing import completed
+from .diagnostics import drifted, unused
+from .fitting import fit, surveyed
+from .job import Job
+from .preparation import NOISY, Scene, held, prepare, without_bands
 from .progress import Progress
 from .record import Record
-
-
-@dataclass(frozen=True)
-class Job:
-    """The checked arguments of `unmix`.
-
-    ``parent`` holds the model and the labelled endmembers of a result that is being transformed.
-    """
-
-    cube: xr.DataArray
-    options: Options
-    spectra: Spectra
-    checkpoint: Target | None = None
-    checkpoint_every: int | None = None
-    storage_options: StorageOptions = None
-    parent: tuple[Model, xr.DataArray] | None = None
+from .resuming import open_checkpoint, require_cube
 
 
 @dataclass(frozen=True)
@@ -65,7 +44,7 @@ def run(job: Job, progress: Progress) -> Outcome:
     inputs = (*origin(job.cube).inputs, *job.spectra.inputs)
     count = (options.n_endmembers or 2) if labels is None else len(labels)
     check_count(count, int(job.spectra.covered.sum()))
-    checkpoint = _open_checkpoint(job, inputs)
+    checkpoint = open_checkpoint(job, inputs)
     saved = None if checkpoint is None else checkpoint.start
     check_cluster(progress.say)
     progress.note(*job.spectra.notes)
@@ -76,96 +55,51 @@ def run(job: Job, progress: Progress) -> Outcome:
     scene, tiles = prepare(job.cube, job.spectra, tile, progress, **flags)
     check_count(count, tiles.shape[2])
     if checkpoint is not None:
-        checksum = {"the checksum of the values": f"{scene.screening.census.checksum:016x}"}
-        form = {"the shape": job.cube.shape, "the data type": job.cube.dtype.name}
-        checkpoint.require("cube", form | checksum)
-    start = saved or _start(job, scene, tiles)
+        require_cube(checkpoint, job, scene.screening.census)
+    start = saved or fit(job, scene.screening.keep, tiles, surveyed(tiles, options.seed))
     if checkpoint is not None and not saved:
         checkpoint.begin(json_safe(start))
+    if len(noisy := start.get("noisy", ())):
+        scene, tiles = without_bands(scene, tiles, NOISY, noisy, progress)
     model = MODELS[options.variability].restored(options, start)
     _announce(job, scene, model, start, progress)
 
     descent = Descent(model.problem(), options.max_iter, options.tol)
     if (working := model.working(tiles)) is not tiles:
-        fits = (
-            working.nbytes <= residence.RESIDENT_SHARE * resources().memory
-        )  # even if the cube does not
-        tiles = replace(scene.home, resident=scene.home.resident or fits).hold(working)
+        tiles = held(scene.home, working)
     point = descend(tiles, descent, checkpoint, progress.iteration, progress.say)
+    A, outliers, greatest = completed(tiles, point.abundances, point.endmembers, start["valid"])
+    first = np.asarray(start.get("initial_endmembers", model.endmembers))
+    if outliers:
+        progress.note(
+            f"{outliers:,} outlying pixel{'s' * (outliers > 1)} had no say in the endmembers or "
+            "in J, and got the linear model's abundances."
+        )
+    progress.warnings += unused(greatest, job.names(len(greatest)))
+    if labels is not None and labels.dtype.kind not in "iu" and options.init == "spectra":
+        progress.warnings += drifted(first, point.endmembers, job.names(len(labels)))
 
     converged = has_converged(point.objective, options.tol)
     _conclude(converged, point.objective, options, progress)
-    record = _record(job, scene, model, inputs, converged, progress)
+    record = replace(
+        _record(job, scene, model, inputs, converged, progress), counts=start.get("counts")
+    )
     if checkpoint is not None:
         inputs = (*inputs, checkpoint.place)
 
     def redo() -> da.Array:
         lazy = model.working(scene.cube.data)
-        return descend(lazy, descent, checkpoint, lambda *_: None, progress.say).abundances
+        again = descend(lazy, descent, checkpoint, lambda *_: None, progress.say)
+        return completed(lazy, again.abundances, again.endmembers, start["valid"])[0]
 
-    first = np.asarray(start.get("initial_endmembers", model.endmembers))
-    return Outcome(scene.cube, model, first, point, record, inputs, redo)
-
-
-def _open_checkpoint(job: Job, inputs: tuple[str, ...]) -> Checkpoint | None:
-    if job.checkpoint is None:
-        if job.checkpoint_every is not None:
-            raise InputError("checkpoint_every needs a checkpoint. Give a store as checkpoint=.")
-        return None
-    if job.checkpoint_every is not None:
-        whole_number("checkpoint_every", job.checkpoint_every, 1)
-    if any(overlaps(job.checkpoint, place) for place in inputs):
-        raise InputError(
-            f"The checkpoint {describe(job.checkpoint)} overlaps an input. Give it its own place."
-        )
-    checkpoint = Checkpoint(job.checkpoint, job.storage_options, job.checkpoint_every)
-    # max_iter and tol only say where the same path ends, and the tile does not change it.
-    fixed = {k: v for k, v in asdict(job.options).items() if k not in ("max_iter", "tol", "tile")}
-    if job.options.variability == "isotropic":
-        fixed["variability"] = None  # as in format 1, which has no such option
-    checkpoint.require("options", {**fixed, **job.spectra.digests()})
-    return checkpoint
-
-
-def _start(job: Job, scene: Scene, tiles: da.Array) -> dict[str, Any]:
-    """What a checkpoint keeps of the start: the model's parameters, and a few facts."""
-    options, keep = job.options, scene.screening.keep
-    survey = take_survey(tiles, options.seed)
-    if survey.n_valid == 0:
-        raise InputError(
-            "The cube has no valid pixel: each is nodata in at least one band. `plmm info` lists "
-            "the bands at fault; drop them with exclude_bands= / --exclude-bands."
-        )
-    init, reference = job.spectra.on("init", keep), job.spectra.on("reference", keep)
-    for role, spectra in (("init", init), ("reference", reference)):
-        if spectra is not None and options.normalize is None:
-            check_scale(spectra, survey.mean, "endmembers" if job.parent else role)
-    facts = {"valid": survey.n_valid, "tile": tiles.chunksize[:2], "notes": []}
-    if job.parent is not None and init is not None:
-        parent, labelled = job.parent
-
-        def move(values: np.ndarray) -> np.ndarray:
-            flat = values.reshape(len(values), -1)
-            if not flat.size:
-                return np.empty((len(keep), *values.shape[1:]))
-            like = xr.DataArray(flat, labelled[:, 0].drop_vars("endmember").coords, labelled.dims)
-            return on_bands(like, job.cube, "modes", [])[keep].reshape(-1, *values.shape[1:])
-
-        moved = parent.transferred(options, init, move)
-        return moved.parameters() | facts | {"initial_endmembers": init}
-    with one_blas_thread():
-        start = choose_start(tiles, survey, options, init, reference)
-        start = replace(start, members=job.spectra.on("members", keep), classes=job.spectra.classes)
-        model = MODELS[options.variability].fit(start, options)
-    facts |= {"notes": start.notes, "initial_endmembers": start.endmembers}
-    return model.parameters() | facts
+    return Outcome(scene.cube, model, first, replace(point, abundances=A), record, inputs, redo)
 
 
 def _announce(job: Job, scene: Scene, model: Model, start: dict, progress: Progress) -> None:
     rows, columns, bands = scene.cube.shape
     notes, doubts = scene.screening.remarks(job.cube["band"].values, rows * columns, start["valid"])
     progress.note(*notes, *start["notes"])
-    progress.warnings += doubts
+    progress.warnings += [*doubts, *start.get("warnings", ())]
     given = job.spectra.on("init", scene.screening.keep)
     if given is not None and (given < 0).any():
         progress.note("Negative values of the given spectra were set to 0, since M ≥ 0.")

@@ -18,7 +18,7 @@ class Record:
 
     ``inputs`` are the files and stores that the run read, by the edition ``reading`` of the rules.
     ``unit`` is the ADMM solver's scale; ``brightness`` holds the parameters of each pixel's scale.
-    ``parameters`` are the model's other numbers.
+    ``parameters`` are the model's other numbers, and ``counts`` the evidence for an estimated K.
     """
 
     settings: dict[str, Any]
@@ -32,6 +32,7 @@ class Record:
     converged: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    counts: dict[str, list[float]] | None = None
     reading: int = EDITION
 
     def model(self, arrays: Mapping[str, np.ndarray]) -> Model:

@@ -108,13 +108,14 @@ def _body(result: ResultData) -> str:
         spectra = _picture(plot.endmembers(result, spread=False), "The spectra and their start.")
     if result.brightness is not None:
         scene += _picture(plot.brightness(result), "The scale by which each pixel was divided.")
+    if result._contents.record.counts:
+        spectra += _picture(plot.endmember_count(result), "The evidence for their number.")
     at_hand, trust = result._maps_at_hand(), ""
     if "uncertainty" in at_hand:
         trust = _picture(plot.uncertainty(result), "The standard deviation of each abundance.")
         caption = "What the endmembers leave unexplained before any variability."
         fit = _picture(plot.linear_rmse(result), caption) + fit
     sections = {
-        "Warnings": alerts and f'<div class="warnings">{summary.bullets(alerts)}</div>',
         "Scene": scene,
         "Abundances": _picture(
             plot.abundances(result),
@@ -131,7 +132,11 @@ def _body(result: ResultData) -> str:
         "Notes": summary.bullets(result.notes),
     }
     parts = [f"<h2>{heading}</h2>\n{part}" for heading, part in sections.items() if part]
-    return "\n".join([summary.table(facts), *parts])
+    findings = f'<h2>Warnings</h2>\n<div class="warnings">{summary.bullets(alerts)}</div>'
+    notes = [note for note in result.notes if 'variability="learned"' in note or "unclear" in note]
+    return "\n".join(
+        [findings * bool(alerts), summary.bullets(notes), summary.table(facts), *parts]
+    )
 
 
 def _variability(result: ResultData) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from ..metrics import match
 from .faulty_pixels import Screened
 from .materials import GAIN, Judge, best_corners
+from .moments import Scatter
 from .neighbours import denoise, misfit_coherence
 from .sampling import Pixels
 from .simplex import (
@@ -19,7 +20,7 @@ from .simplex import (
     settle,
     toward_extremes,
 )
-from .subspace import noise_edge, principal_axes
+from .subspace import noise_edge
 from .vertices import extreme_groups, lift_height, lifted, pure_pixels
 
 QUIET = 0.01
@@ -30,17 +31,12 @@ _FITTED_PIXELS = 6000
 
 
 def automatic_endmembers(
-    screened: Screened, power: np.ndarray, count: int, free_brightness: bool
+    screened: Screened, scatter: Scatter, count: int, free_brightness: bool
 ) -> tuple[np.ndarray, str]:
-    """Endmembers (L, count) and a sentence on how they were found.
-
-    ``power`` (L, L) is the mean outer product of the sample's spectra.
-    """
+    """Endmembers (L, count) and a sentence on how they were found."""
     sample, rare = screened.sample, screened.rare
-    emphasis = VERTEX_WEIGHT * rare.T @ rare / max(len(rare), 1)
-    powers, axes = principal_axes(power + emphasis, min(len(power), 2 * count + 8))
-    noise = (np.trace(power + emphasis) - powers.sum()) / max(len(power) - len(powers), 1)
-    axes = axes[:, : max(count + 1, np.sum(powers > noise * noise_edge(len(power), len(sample))))]
+    axes, powers, noise = signal_axes(screened, scatter, 2 * count + 8)
+    axes = axes[:, : max(count + 1, np.sum(powers > noise))]
     points = _project(sample, axes)
     near = points if screened.patches is sample else _project(screened.patches, axes)
     pairs = screened.patches.pairs(1)
@@ -70,6 +66,17 @@ def automatic_endmembers(
         return means, _describe(count, count)
     spectra = weight * spectra + (1 - weight) * means[:, match(means, spectra)]
     return spectra, _describe(averaged, count)
+
+
+def signal_axes(
+    screened: Screened, scatter: Scatter, most: int
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Leading axes about the origin, their powers, and the most power that noise gives an axis."""
+    rare, bands = screened.rare, len(scatter.mean)
+    emphasis = rare * np.sqrt(VERTEX_WEIGHT / max(len(rare), 1))
+    powers, axes = scatter.axes(min(bands, most), np.vstack([scatter.mean, emphasis]))
+    noise = (scatter.power + np.sum(emphasis**2) - powers.sum()) / max(bands - len(powers), 1)
+    return axes, powers, noise * noise_edge(bands, len(screened.sample))
 
 
 class _PurePixels:

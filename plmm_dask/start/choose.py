@@ -1,115 +1,44 @@
 """K and the first endmembers, as the user's options ask for them."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 
 import dask.array as da
 import numpy as np
 
-from ..errors import InputError
 from ..metrics import match
 from ..options import Options, check_count
-from . import weights
 from .automatic import automatic_endmembers
 from .brightness import normalised, normalised_cube, scale_parameters, unit_length
+from .counting import Counts, count_materials
 from .faulty_pixels import Screened, screen
-from .moments import Moments, scene_moments
+from .moments import Scatter
+from .outliers import residual_limit, squared_residuals, without_spikes
 from .sampling import Pixels
 from .sisal import sisal
-from .subspace import count_endmembers
 from .survey import Survey
 from .vca import vca
-
-MOST_ESTIMATED = 30
-"""An estimate of K above this counts variability, not materials."""
+from .weights import Evidence
 
 
 @dataclass(frozen=True)
 class Start:
     """What a model is fitted from, in working units. Spectra are (L, K).
 
-    The reference is ``trusted`` if it is the automatic start. ``members`` (L, P) are the spectra
-    of a class library, and ``classes`` (P,) their endmembers.
+    The reference is ``trusted`` if it is the automatic start. ``scatter`` is that of the whole
+    scene where the volume penalty needs it. ``counts`` is the evidence for an estimated K.
+    ``members`` (L, P) are the spectra of a class library, and ``classes`` (P,) their endmembers.
     """
 
     endmembers: np.ndarray
     reference: np.ndarray
     trusted: bool
     brightness: np.ndarray | None
-    evidence: weights.Evidence
-    moments: Moments
+    evidence: Evidence
+    scatter: Scatter
     notes: list[str]
+    counts: Counts | None = None
     members: np.ndarray | None = None
     classes: np.ndarray | None = None
-
-
-@dataclass
-class _Scene:
-    """What is known of a cube. Each piece is worked out when it is first needed."""
-
-    cube: da.Array
-    survey: Survey
-    notes: list[str] = field(default_factory=list)
-
-    @cached_property
-    def moments(self) -> Moments:
-        """Those of every valid pixel. The default start does without this pass."""
-        return scene_moments(self.cube)
-
-    @cached_property
-    def screened(self) -> Screened:
-        return screen(self.survey)
-
-    @cached_property
-    def sample_moments(self) -> Moments:
-        return Moments.of(self.screened.sample.spectra[None])
-
-    def estimate_count(self) -> int:
-        n_valid, bands = self.survey.n_valid, self.cube.shape[-1]
-        if n_valid <= bands + 1:
-            raise InputError(
-                f"The number of endmembers cannot be estimated from {n_valid} valid pixels in "
-                f"{bands} bands: that takes more pixels than bands. Give n_endmembers (-k)."
-            )
-        resolution = 1e-7 if self.cube.dtype == np.float32 else 1e-12
-        # Each faulty pixel would add an axis, so the screened sample has the last word.
-        found = min(
-            count_endmembers(moments.mean, moments.covariance, moments.count, resolution)
-            for moments in (self.moments, self.sample_moments)
-            if moments.count > bands + 1
-        )
-        count = min(max(found, 2), MOST_ESTIMATED)
-        self.notes.append(
-            f"HySime estimates K = {found}{'' if count == found else f'; {count} is used'}. It "
-            "counts variability too, so the materials are often fewer: give n_endmembers (-k) if "
-            "you know it."
-        )
-        return count
-
-    def extract(self, method: str, count: int, free_brightness: bool, seed: int) -> np.ndarray:
-        if method == "vca":
-            return vca(self.cube, self.moments, count, seed)
-        if self.screened.n_faulty:
-            self.notes.append(
-                f"The start ignores {self.screened.n_faulty} of {len(self.survey.sample)} sampled "
-                "pixels as faulty or unlike all others. They are still unmixed."
-            )
-        if method == "sisal":
-            return sisal(self.screened.sample.spectra, count, seed)
-        moments = self.sample_moments
-        power = moments.covariance + np.outer(moments.mean, moments.mean)
-        endmembers, how = automatic_endmembers(self.screened, power, count, free_brightness)
-        self.notes.append(how)
-        return endmembers
-
-    def evidence(self, endmembers: np.ndarray, brightness: np.ndarray | None) -> weights.Evidence:
-        samples = [self.screened.sample, self.screened.patches]
-        if brightness is None:
-            moments = self.sample_moments
-        else:
-            samples = [Pixels(normalised(s.spectra, brightness), s.positions) for s in samples]
-            moments = Moments.of(samples[0].spectra[None])
-        return weights.Evidence(samples[0], samples[1], moments, endmembers, self.survey.n_valid)
 
 
 def choose_start(
@@ -120,24 +49,55 @@ def choose_start(
     reference: np.ndarray | None,
 ) -> Start:
     """K and the first endmembers. Spectra that are given pass unchanged."""
-    scene = _Scene(cube, survey)
+    screened, notes, counts = screen(survey), [], None
+    scatter = Scatter(screened.sample.spectra)
+    if options.ignore_outliers:
+        cube = without_spikes(cube, survey.sample.spectra)
     given = [spectra.shape[1] for spectra in (init, reference) if spectra is not None]
-    count = given[0] if given else options.n_endmembers or scene.estimate_count()
+    if not (count := given[0] if given else options.n_endmembers):
+        check_count(2, cube.shape[-1], survey.n_valid)
+        counts = count_materials(screened, scatter)
+        count = counts.best()
+        notes.append(counts.describe())
     check_count(count, cube.shape[-1], survey.n_valid)
     trusted = reference is None and options.init == "auto"
     if init is None:
-        found = scene.extract(options.init, count, options.normalize is not None, options.seed)
+        if screened.n_faulty and options.init != "vca":
+            notes.append(
+                f"The start ignores {screened.n_faulty} of {len(survey.sample)} sampled pixels as "
+                "faulty or unlike all others. They are still unmixed."
+            )
+        found = _extract(cube, screened, scatter, count, options, notes)
         init = found if reference is None else found[:, match(found, reference)]
     endmembers = np.maximum(init, 0, dtype=np.float64)
     reference = endmembers if reference is None else np.asarray(reference, np.float64)
-    brightness = None
+    brightness, sample, patches = None, screened.sample, screened.patches
     if options.normalize:
         endmembers, reference = unit_length(endmembers), unit_length(reference)
         brightness = scale_parameters(endmembers)
-    evidence = scene.evidence(endmembers, brightness)
-    moments = evidence.moments
+        sample, patches = (
+            Pixels(normalised(s.spectra, brightness), s.positions) for s in (sample, patches)
+        )
+        scatter = Scatter(sample.spectra)
+    if options.ignore_outliers:
+        limit = residual_limit(sample.spectra, endmembers)
+        if not (ordinary := squared_residuals(sample.spectra, endmembers) <= limit).all():
+            sample = sample.select(ordinary)
+            patches = patches.select(squared_residuals(patches.spectra, endmembers) <= limit)
+    evidence = Evidence(sample, patches, scatter, endmembers, survey.n_valid)
     # Only the volume penalty is defined by the components, so only it pays for exact ones.
     if options.endmember_penalty == "volume":
-        exact = normalised_cube(cube, brightness)
-        moments = scene.moments if brightness is None else scene_moments(exact)
-    return Start(endmembers, reference, trusted, brightness, evidence, moments, scene.notes)
+        scatter = Scatter.of_cube(normalised_cube(cube, brightness), sample.spectra)
+    return Start(endmembers, reference, trusted, brightness, evidence, scatter, notes, counts)
+
+
+def _extract(
+    cube: da.Array, screened: Screened, scatter: Scatter, count: int, options: Options, notes: list
+) -> np.ndarray:
+    if options.init == "vca":
+        return vca(cube, Scatter.of_cube(cube, screened.sample.spectra), count, options.seed)
+    if options.init == "sisal":
+        return sisal(screened.sample.spectra, count, options.seed)
+    endmembers, how = automatic_endmembers(screened, scatter, count, options.normalize is not None)
+    notes.append(how)
+    return endmembers

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .moments import Moments
+from .moments import Scatter
 from .sampling import Pixels
-from .subspace import principal_axes
 from .survey import Survey
 
 SUSPECT_SHARE = 0.02
@@ -53,12 +52,11 @@ class _Bulk:
         spectra = spectra[:: -(-len(spectra) // _FITTED_PIXELS)]
         apart = np.abs(spectra - np.median(spectra[:: -(-len(spectra) // 256)], axis=0)).max(axis=1)
         ordinary = spectra[apart <= _ordinary_limit(apart)]
-        moments = Moments.of(ordinary[None])
-        covariance = moments.covariance
-        variances, axes = principal_axes(covariance, min(_AXES, len(covariance)))
-        floor = 1e-5 * (np.trace(covariance) + moments.mean @ moments.mean) + 1e-300
-        rest = np.sqrt(max(np.trace(covariance) - variances.sum(), 0) / _AXES + floor)
-        return _Bulk(moments.mean, axes, np.sqrt(variances + floor), rest)
+        scatter = Scatter(ordinary)
+        variances, axes = scatter.axes(min(_AXES, spectra.shape[1]))
+        floor = 1e-5 * scatter.power + 1e-300
+        rest = np.sqrt(max(scatter.variance - variances.sum(), 0) / _AXES + floor)
+        return _Bulk(scatter.mean, axes, np.sqrt(variances + floor), rest)
 
     def place(self, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Whitened coordinates on the axes, and each pixel's whole squared distance."""

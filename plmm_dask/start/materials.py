@@ -28,6 +28,14 @@ def scaled_fit(points: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, np.
     return amounts, points - amounts @ corners
 
 
+def angles_to_mixtures(corners: np.ndarray) -> np.ndarray:
+    """Each corner's angle in degrees to the nearest mixture of the others, at any brightness."""
+    others = (np.delete(corners, k, axis=0) for k in range(len(corners)))
+    left = [scaled_fit(own[None], rest)[1][0] for own, rest in zip(corners, others, strict=True)]
+    sines = np.linalg.norm(left, axis=1) / (np.linalg.norm(corners, axis=1) + 1e-300)
+    return np.degrees(np.arcsin(np.minimum(sines, 1)))
+
+
 class Judge:
     """Judges corners by points that are brought nearer to one brightness.
 
@@ -35,10 +43,15 @@ class Judge:
     """
 
     def __init__(self, points: np.ndarray) -> None:
-        lengths = np.linalg.norm(points, axis=1, keepdims=True).astype(np.float64)
         self.points = points
-        self._levelled = points / (lengths + 0.25 * np.quantile(lengths, 0.9) + 1e-300)
+        self._levelled = points / self.levels(points)[:, None]
         self._some = self._levelled[:: -(-len(points) // _JUDGED_PIXELS)]
+
+    @staticmethod
+    def levels(points: np.ndarray) -> np.ndarray:
+        """Each point's length, plus a quarter of a bright one's."""
+        lengths = np.linalg.norm(points.astype(np.float64), axis=1)
+        return lengths + 0.25 * np.quantile(lengths, 0.9) + 1e-300
 
     def misfit(self, corners: np.ndarray) -> float:
         """The share of the points' power that a non-negative fit with a free scale leaves."""
@@ -61,7 +74,7 @@ class Judge:
         """The corners less the one that is missed least."""
         amounts = scaled_fit(self._some, corners)[0]
         sets = [np.delete(corners, k, axis=0) for k in range(len(corners))]
-        own = [np.sum(scaled_fit(c[None], s)[1] ** 2) for c, s in zip(corners, sets, strict=True)]
+        own = np.sin(np.radians(angles_to_mixtures(corners))) ** 2 * np.vecdot(corners, corners)
         likely = np.argsort(own * np.mean(amounts**2, axis=0), kind="stable")[:3]
         return min((sets[k] for k in likely), key=self.misfit)
 

@@ -1,4 +1,4 @@
-"""The mean and the covariance of the valid pixels, tile by tile."""
+"""The mean and the covariance of the valid pixels, tile by tile, and their principal axes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,9 +7,11 @@ import dask.array as da
 import numpy as np
 
 from ..tiles.reduce import reduce_tiles
+from .subspace import DENSE_BANDS, leading_axes, noise_variance, principal_axes
 
 BLOCK_PIXELS = 1024
 """Products are summed in the cube's precision over this many pixels, then in float64."""
+_SIGNAL_AXES = 30
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,59 @@ class Moments:
         for part in parts:
             scatter += part.scatter
         return Moments(int(counts.sum()), mean, scatter)
+
+
+class Scatter:
+    """The mean, the principal axes and the noise of a sample (n, L), at a cost linear in L.
+
+    Up to `DENSE_BANDS` they come from the covariance matrix, and beyond that from the rows.
+    """
+
+    def __init__(self, spectra: np.ndarray, exact: Moments | None = None) -> None:
+        self.count, self._dense = len(spectra), spectra.shape[1] <= DENSE_BANDS
+        if self._dense:
+            moments = exact or Moments.of(spectra[None])
+            self.mean, self._matrix = moments.mean, moments.covariance
+            self.variance = float(np.trace(self._matrix))
+        else:
+            self.mean = spectra.mean(axis=0, dtype=np.float64)
+            self._matrix = (spectra - self.mean) / np.sqrt(len(spectra))
+            self.variance = float(np.sum(self._matrix**2))
+
+    @staticmethod
+    def of_cube(cube: da.Array, sample: np.ndarray) -> "Scatter":
+        """Of every valid pixel, in one pass; of the sample where the bands are many."""
+        return Scatter(sample, scene_moments(cube) if cube.shape[2] <= DENSE_BANDS else None)
+
+    @property
+    def power(self) -> float:
+        """The mean of ‖y‖²."""
+        return self.variance + float(self.mean @ self.mean)
+
+    def axes(self, count: int, added: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The leading powers and axes of the covariance plus the products of ``added`` (m, L)."""
+        rows = np.empty((0, len(self.mean))) if added is None else np.atleast_2d(added)
+        if self._dense:
+            return principal_axes(self._matrix + rows.T @ rows, count)
+        spare = np.zeros((max(count - len(self._matrix), 0), len(self.mean)))
+        return leading_axes(np.vstack([self._matrix, rows, spare]), count)
+
+    def axis_beside(self, axes: np.ndarray) -> np.ndarray:
+        """The strongest axis (L, 1) at right angles to the orthonormal ``axes``."""
+        beside = self._matrix - self._matrix @ axes @ axes.T
+        if self._dense:
+            return principal_axes(beside - axes @ (axes.T @ beside), 1)[1]
+        return leading_axes(beside, 1)[1]
+
+    def noise(self) -> float | None:
+        """The mean variance of the noise in a band; None if the pixels are too few to tell."""
+        bands = len(self.mean)
+        if self._dense:
+            return noise_variance(self._matrix, self.count) if self.count >= bands + 10 else None
+        if self.count < 4 * _SIGNAL_AXES:
+            return None
+        left = max(self.variance - self.axes(_SIGNAL_AXES)[0].sum(), 0.0)
+        return left / (bands - _SIGNAL_AXES) / (1 - _SIGNAL_AXES / self.count)
 
 
 def _products(block: np.ndarray, shift: np.ndarray, unit: float) -> tuple[np.ndarray, np.ndarray]:

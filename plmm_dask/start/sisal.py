@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .moments import Moments
-from .subspace import principal_axes
+from .moments import Scatter
 from .vca import vca_of_pixels
 
 OUTSIDE = (0.001, 0.25)
@@ -21,9 +20,9 @@ def sisal(spectra: np.ndarray, count: int, seed: int) -> np.ndarray:
     -log |det Q| + w · mean Σ max(-Q y, 0) while each Q y sums to one. At the minimum, about
     (K - 1) / w of the pixels lie beyond each facet, so w is two over the noise of an abundance.
     """
-    moments = Moments.of(spectra[None])
-    mean = moments.mean
-    variances, axes = principal_axes(moments.covariance, count)
+    scatter = Scatter(spectra)
+    mean = scatter.mean
+    variances, axes = scatter.axes(count)
     start = vca_of_pixels(spectra, count, seed, published=False)
     if variances[-2] <= 1e-10 * (variances[0] + mean @ mean):
         return start  # the pixels are too flat to enclose a volume

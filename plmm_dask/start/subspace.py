@@ -1,4 +1,4 @@
-"""Principal axes, the noise of each band, and the number of endmembers."""
+"""Principal axes, and the noise of each band."""
 
 import numpy as np
 import scipy.linalg
@@ -47,26 +47,6 @@ def noise_variance(covariance: np.ndarray, n_pixels: int) -> float:
 def noise_edge(bands: int, n_pixels: int) -> float:
     """White noise's strongest axis over its mean: the Marchenko-Pastur edge, with a margin."""
     return 1.1 * (1 + (bands / n_pixels) ** 0.5) ** 2
-
-
-def count_endmembers(
-    mean: np.ndarray, covariance: np.ndarray, n_pixels: int, resolution: float
-) -> int:
-    """HySime (Bioucas-Dias and Nascimento, 2008), from the scene's moments alone.
-
-    It counts the axes of the signal along which the data have more than twice the noise power.
-    ``resolution`` is the share of the power that rounding has blurred in ``covariance``.
-    """
-    bands = len(mean)
-    power = covariance + np.outer(mean, mean)
-    precision = _precision(power, resolution)[0]
-    to_signal = np.eye(bands) - precision / precision.diagonal()[:, None]
-    _, axes = np.linalg.eigh(to_signal @ power @ to_signal.T)
-    # With few pixels a band, the regression fits part of the noise, and noise alone can pass 2.
-    noise = n_pixels / max(n_pixels - bands, 1) / precision.diagonal()
-    margin = max(2.0, noise_edge(bands, n_pixels))
-    floor = resolution * np.trace(power)
-    return int(np.sum(np.sum(axes * (power @ axes), axis=0) > margin * (noise @ axes**2) + floor))
 
 
 def _precision(matrix: np.ndarray, resolution: float) -> tuple[np.ndarray, np.ndarray]:

@@ -8,6 +8,7 @@ import dask.array as da
 import numpy as np
 
 from ..tiles.reduce import reduce_tiles
+from .outliers import FAR, ordinary_limit
 from .sampling import Design, Pixels
 
 SAMPLE_PIXELS = 16_384
@@ -30,18 +31,26 @@ class Survey:
 
     @property
     def mean(self) -> np.ndarray:
-        """The sample's mean spectrum."""
-        return self.sample.spectra.sum(axis=0, dtype=np.float64) / max(len(self.sample), 1)
+        """The sample's mean spectrum, without any spike."""
+        peaks = np.abs(self.sample.spectra).max(axis=1)
+        ordinary = peaks <= FAR * ordinary_limit(peaks)
+        return self.sample.spectra.mean(axis=0, dtype=np.float64, where=ordinary[:, None])
+
+    def on(self, bands: np.ndarray) -> "Survey":
+        """With only the bands at these positions."""
+        sample = Pixels(np.take(self.sample.spectra, bands, axis=1), self.sample.positions)
+        patches = Pixels(np.take(self.patches.spectra, bands, axis=1), self.patches.positions)
+        return Survey(self.n_valid, sample, sample if self.patches is self.sample else patches)
 
 
-def take_survey(cube: da.Array, seed: int) -> Survey:
+def take_survey(cube: da.Array, seed: int, share: float = 1.0) -> Survey:
     """Survey a (y, x, band) cube whose invalid pixels are NaN in every band.
 
     The sampling rate has to be fixed before the valid pixels are counted. Where they turn out to
-    be too few for it, the samples are drawn again in a second pass.
+    be too few for it, the samples are drawn again in a second pass. ``share`` makes them smaller.
     """
     height, width, bands = cube.shape
-    wanted = min(SAMPLE_PIXELS, SAMPLE_VALUES // bands)
+    wanted = share * min(SAMPLE_PIXELS, SAMPLE_VALUES // bands)
 
     def draw(rate: float) -> Survey:
         sides = (1,) if rate >= 1 else (1, PATCH_SIDE)

@@ -13,8 +13,7 @@ import numpy as np
 
 from ..tiles.mapping import unique
 from ..tiles.reduce import one_blas_thread, reduce_tiles
-from .moments import Moments
-from .subspace import principal_axes
+from .moments import Scatter
 
 RUNS = 10
 _BLOCK_PIXELS = 8192
@@ -32,21 +31,21 @@ class _Projection:
     height: float
 
     @staticmethod
-    def affine(mean: np.ndarray, covariance: np.ndarray, count: int) -> "_Projection":
+    def affine(scatter: Scatter, count: int) -> "_Projection":
         """On the principal axes. The last is not searched, but keeps dark spectra in shape."""
-        variances, axes = principal_axes(covariance, count)
-        axes *= variances > _NEGLIGIBLE**2 * (np.trace(covariance) + mean @ mean)
-        return _Projection(mean, axes, None, 3 * np.sqrt(variances.sum()) or 1.0)
+        variances, axes = scatter.axes(count)
+        axes *= variances > _NEGLIGIBLE**2 * scatter.power
+        return _Projection(scatter.mean, axes, None, 3 * np.sqrt(variances.sum()) or 1.0)
 
     @staticmethod
-    def as_published(mean: np.ndarray, covariance: np.ndarray, count: int) -> "_Projection":
+    def as_published(scatter: Scatter, count: int) -> "_Projection":
         """Projective above the method's threshold on the signal-to-noise ratio, else affine."""
-        total = np.trace(covariance) + mean @ mean
-        kept = principal_axes(covariance, count)[0].sum() + mean @ mean
+        mean, total = scatter.mean, scatter.power
+        kept = scatter.axes(count)[0].sum() + mean @ mean
         clean = kept - count / len(mean) * total >= 10**1.5 * count * (total - kept)
         if not clean or mean @ mean <= 0.01 * total:
-            return _Projection.affine(mean, covariance, count)
-        powers, axes = principal_axes(covariance + np.outer(mean, mean), count)
+            return _Projection.affine(scatter, count)
+        powers, axes = scatter.axes(count, mean)
         axes *= powers > _NEGLIGIBLE**2 * total
         return _Projection(np.zeros_like(mean), axes, mean @ axes, 0.0)
 
@@ -74,14 +73,14 @@ class _Extremes:
 
 
 def vca(
-    cube: da.Array, moments: Moments, count: int, seed: int, *, published: bool = False
+    cube: da.Array, scatter: Scatter, count: int, seed: int, *, published: bool = False
 ) -> np.ndarray:
     """Endmembers (L, count): the largest simplex that several seeded runs find in a cube.
 
     The projection is affine, like the model. The projective one inflates the noise of dark pixels.
     The method as ``published`` is a single run, and projective unless the scene is noisy.
     """
-    projection, runs = _plan(moments, count, published)
+    projection, runs = _plan(scatter, count, published)
     points = cube.map_blocks(
         projection.project,
         chunks=(*cube.chunks[:2], (projection.axes.shape[1],)),
@@ -98,14 +97,14 @@ def vca(
 
 def vca_of_pixels(spectra: np.ndarray, count: int, seed: int, *, published: bool) -> np.ndarray:
     """The same for (n, L) valid spectra in memory."""
-    projection, runs = _plan(Moments.of(spectra[None]), count, published)
+    projection, runs = _plan(Scatter(spectra), count, published)
     search = partial(_extremes, projection.project(spectra[None]), (0, 0), projection)
     return _largest_simplex(projection, search, count, seed, runs)
 
 
-def _plan(moments: Moments, count: int, published: bool) -> tuple[_Projection, int]:
+def _plan(scatter: Scatter, count: int, published: bool) -> tuple[_Projection, int]:
     choose, runs = (_Projection.as_published, 1) if published else (_Projection.affine, RUNS)
-    return choose(moments.mean, moments.covariance, count), runs
+    return choose(scatter, count), runs
 
 
 def _largest_simplex(

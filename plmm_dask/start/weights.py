@@ -13,12 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.fcls import fcls_pixels
-from .moments import Moments
+from .moments import Scatter
+from .outliers import squared_residuals
 from .sampling import Pixels
-from .subspace import noise_variance, principal_axes
 
-GAMMA_RANGE = (0.2, 100.0)
+GAMMA_RANGE = (0.2, 1000.0)
 """Below it dM takes up the residual so fully that the iterations hardly move A."""
+CONVEXITY = 1.5
+"""How many times the least γ is taken at which every sampled pixel's cost is convex."""
 QUIETEST = 1e-6
 """Noise and variability count as at least this share of the signal's power (60 dB)."""
 HIDDEN_VARIABILITY = 3.0
@@ -53,29 +55,25 @@ class Texture(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    """Samples, the first one's moments, and the (L, K) start, all in working units."""
+    """Samples, the first one's scatter, and the (L, K) start, all in working units."""
 
     sample: Pixels
     patches: Pixels
-    moments: Moments
+    scatter: Scatter
     endmembers: np.ndarray
     n_valid: int
 
     @cached_property
     def floor(self) -> float:
-        mean = self.moments.mean
-        return (
-            QUIETEST * float(np.trace(self.moments.covariance) + mean @ mean) / len(mean) or 1e-300
-        )
+        return QUIETEST * self.scatter.power / len(self.endmembers) or 1e-300
 
     @cached_property
     def noise(self) -> float:
         """Variance of the noise in one band."""
         bands, count = self.endmembers.shape
         unexplained = self.fit.residual / max(bands - count + 1, 1)
-        if self.moments.count < bands + 10:
-            return unexplained / 2  # too few pixels to tell noise from variability
-        return min(noise_variance(self.moments.covariance, self.moments.count), unexplained)
+        noise = self.scatter.noise()
+        return unexplained / 2 if noise is None else min(noise, unexplained)
 
     @cached_property
     def fit(self) -> LinearFit:
@@ -97,10 +95,7 @@ class Evidence:
         axes, extents, _ = np.linalg.svd(_centred(self.endmembers), full_matrices=False)
         real = extents**2 > max(self.floor, 1e-10 * extents[0] ** 2)
         axes, squares = axes[:, real], extents[real] ** 2
-        covariance = self.moments.covariance
-        projected = axes @ (axes.T @ covariance)
-        beside = covariance - projected - projected.T + projected @ axes @ axes.T
-        probes = np.column_stack([axes, principal_axes(beside, 1)[1]])
+        probes = np.column_stack([axes, self.scatter.axis_beside(axes)])
         spectra = self.patches.spectra
         rows = np.ascontiguousarray((spectra @ probes.astype(spectra.dtype)).T, np.float64)
         if (found := variogram(self.patches, rows)) is None:
@@ -135,13 +130,20 @@ def variogram(patches: Pixels, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 def auto_gamma(evidence: Evidence) -> float:
-    """Noise variance over variability variance, which makes dM the least-squares estimate."""
+    """Noise variance over variability variance, or more if that would reward pure pixels.
+
+    The ratio makes dM the least-squares estimate. But minimising over dM leaves a pixel the cost
+    γ‖r‖² / (γ + ‖a‖²), which falls toward purity, and has several minima once ‖r‖² / γ passes the
+    squared extent of the simplex's shortest axis.
+    """
     bands, count = evidence.endmembers.shape
     concentration, residual, _ = evidence.fit
     excess = max(residual - (bands - count + 1) * evidence.noise, 0)
     variability = excess / (bands * concentration.mean())
     ratio = (evidence.noise + evidence.floor) / (variability + evidence.floor)
-    return float(np.clip(ratio, *GAMMA_RANGE))
+    shortest = np.linalg.svd(_centred(evidence.endmembers), compute_uv=False)[count - 2] ** 2
+    worst = squared_residuals(evidence.sample.spectra, evidence.endmembers).max()
+    return float(np.clip(max(ratio, CONVEXITY * worst / (shortest + evidence.floor)), *GAMMA_RANGE))
 
 
 def auto_alpha(evidence: Evidence, gamma: float) -> float:

@@ -37,11 +37,13 @@ _UNKNOWN_STRUCTURE = 0.3
 
 
 class Learner:
-    """A sample (n, L) and the current estimates. ``hold`` is M's pull to its start, in pixels."""
+    """A sample (n, L) and the current estimates. ``hold`` pulls M to its start, as in β."""
 
-    def __init__(self, Y: np.ndarray, M: np.ndarray, candidates: Candidates, hold: float) -> None:
+    def __init__(
+        self, Y: np.ndarray, M: np.ndarray, candidates: Candidates, hold: float, robust: bool = True
+    ) -> None:
         self.Y, self.M, self.candidates = Y, M, candidates
-        self._start, self._hold = M, hold
+        self._start, self._hold, self._robust = M, hold, robust
         self._power = float(np.median(np.mean(Y**2, axis=1))) or 1.0
         self.noise, self.spread = np.full(len(M), 0.02**2 * self._power), 0.1**2
         K = M.shape[1]
@@ -90,7 +92,7 @@ class Learner:
         self._pulls = whitened.solve(self.Y - self._means @ whitened.basis.T)
         # A pixel that fits worse than the median counts as if it fitted like it.
         usual = np.median(self._misfits) + QUIETEST
-        self.weights = usual / np.maximum(self._misfits, usual)
+        self.weights = usual / np.maximum(self._misfits * self._robust, usual)
 
     def _rounds(self, count: int, learned: Callable[[str], bool]) -> None:
         for _ in range(count):

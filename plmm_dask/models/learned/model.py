@@ -52,7 +52,7 @@ class Learned:
         Y = sample.spectra[:: -(-len(sample) // LEARNED_PIXELS)].astype(np.float64)
         hold = np.inf if options.fix_endmembers else FIRM_HOLD if start.trusted else LIGHT_HOLD
         candidates = Candidates.of(start.endmembers, start.members, start.classes)
-        learner = Learner(Y, start.endmembers, candidates, hold)
+        learner = Learner(Y, start.endmembers, candidates, hold, options.ignore_outliers)
         covariance, caution = learner.learn()
         M = learner.M.astype(sample.spectra.dtype)  # as it will be stored, so M + dM ≥ 0 is exact
         widening = 1.0 if options.init == "spectra" else BLIND_WIDENING
@@ -86,7 +86,9 @@ class Learned:
             "alpha": self.options.alpha,
         }
 
-    def transferred(self, options: Options, endmembers: np.ndarray, move: Move) -> Self:
+    def transferred(
+        self, options: Options, endmembers: np.ndarray, move: Move, sample: np.ndarray
+    ) -> Self:
         found = self.covariance
         moved = replace(
             found, own=move(found.own), common=move(found.common), noise=move(found.noise)

@@ -1,0 +1,53 @@
+"""Pixels so unlike the rest that one of them could outweigh thousands."""
+
+from functools import partial
+
+import dask.array as da
+import numpy as np
+
+from ..kernels.fcls import fcls_pixels
+from ..tiles.mapping import like_tiles
+from ..tiles.reduce import one_blas_thread
+
+FAR = 6.0
+"""An outlier is this many times as far out as all but `SHARE` of the pixels."""
+SHARE = 0.02
+LEAST_RESIDUAL = 0.5
+"""And its residual is at least this share of the length of a bright pixel."""
+_BLOCK_PIXELS = 2048
+
+
+def ordinary_limit(sizes: np.ndarray) -> float:
+    """The size that all but a few of the values stay within."""
+    return float(np.quantile(sizes, 1 - SHARE, method="lower"))
+
+
+def squared_residuals(Y: np.ndarray, M: np.ndarray, A: np.ndarray | None = None) -> np.ndarray:
+    """‖y − M a‖² of spectra (n, L), for FCLS abundances unless they are given."""
+    A = fcls_pixels(Y, M) if A is None else A
+    squares, Mt = np.empty(len(Y)), M.T.astype(Y.dtype)
+    with one_blas_thread(), np.errstate(over="ignore"):
+        for first in range(0, len(Y), _BLOCK_PIXELS):
+            rows = np.s_[first : first + _BLOCK_PIXELS]
+            residuals = Y[rows] - A[rows] @ Mt
+            squares[rows] = np.vecdot(residuals, residuals)
+    return squares
+
+
+def residual_limit(sample: np.ndarray, M: np.ndarray) -> float:
+    """The ‖y − M a‖² past which a pixel is an outlier."""
+    bright = np.quantile(np.linalg.norm(sample.astype(np.float64), axis=1), 0.9, method="lower")
+    return max(
+        FAR**2 * ordinary_limit(squared_residuals(sample, M)), (LEAST_RESIDUAL * bright) ** 2
+    )
+
+
+def without_spikes(cube: da.Array, sample: np.ndarray) -> da.Array:
+    """The cube, with NaN in the pixels that hold a value far beyond the sample's."""
+    limit = FAR * ordinary_limit(np.abs(sample).max(axis=1))
+    return like_tiles("spikes", partial(_masked, limit=limit), cube, cube.shape[2], cube)
+
+
+def _masked(tile: np.ndarray, limit: float) -> np.ndarray:
+    spiked = (tile.max(axis=2) > limit) | (tile.min(axis=2) < -limit)
+    return np.where(spiked[..., None], np.nan, tile) if spiked.any() else tile
