@@ -180,7 +180,8 @@ class Checkpoint:
         if saved.get("format_version") not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"The checkpoint {self.place} has format version {saved.get('format_version')}, "
-                f"and plmm-dask {__version__} reads versions up to {FORMAT_VERSION}. Upgrade plmm-dask."
+                f"and plmm-dask {__version__} reads versions up to {FORMAT_VERSION}. "
+                "Upgrade plmm-dask."
             )
         return saved
 

@@ -12,14 +12,15 @@ from ..start.materials import Judge, angles_to_mixtures, scaled_fit
 from ..start.outliers import FAR, ordinary_limit, squared_residuals
 from ..start.subspace import leading_axes
 
-UNEXPLAINED, MUCH = 0.15, 0.25
+UNEXPLAINED, MUCH = 0.1, 0.125
 """A residual beyond noise of this share of a pixel's length, in this share of the pixels."""
-GREY, GLARE, RARE = 25.0, 1.3, 0.03
-"""Cloud lies within these degrees of flat, and is this much brighter than all but this share."""
-DARK, SHADED = 0.3, 4.0
+GREY, GLARE, RARE = 35.0, 1.3, 0.03
+"""Cloud is within these degrees of flat, and this much brighter than all but this share."""
+DARK, SHADED = 0.3, 2.5
 """Shadow has at most this share of the brightness of a mixture that lies within these degrees."""
-MIXTURE, DRIFT = 2.0, 10.0
-"""In degrees."""
+MIXTURE, NEEDLESS = 2.5, 1.15
+"""Within these degrees of a mixture, whose loss would raise the misfit less than this."""
+DRIFT = 10.0
 UNUSED = 0.1
 _PIXELS, _MEMBERS = 2000, 60
 
@@ -91,43 +92,60 @@ class Examination:
         else:
             yield (
                 f"The given spectra {found}: they lack some of the scene's materials, or are not "
-                "on its wavelengths. Add spectra, take them from the scene with library_from_scene, "
-                "or leave init out."
+                "on its wavelengths. Add spectra, take them from the scene with "
+                "library_from_scene, or leave init out."
             )
 
     def _each_endmember(self) -> Iterator[str]:
         M, Y, blind = self.endmembers.T, self._pixels, self.options.init != "spectra"
         amounts, apart = scaled_fit(Y, M)[0], angles_to_mixtures(M)
-        main = (amounts * np.linalg.norm(M, axis=1)).argmax(axis=1)
         grey = angles(self.endmembers, np.ones((M.shape[1], 1)))[:, 0] < GREY
+        third = -(-M.shape[1] // 3)  # soil and rock rise with the wavelength, and cloud does not
+        grey &= M[:, :third].mean(axis=1) > 0.8 * M[:, -third:].mean(axis=1)
         for k, name in enumerate(self.names):
-            if blind and grey[k] and self._glares(M[k], main == k):
+            if blind and grey[k] and self._glares(M[k], amounts[:, k]):
                 yield (
                     f"Endmember {name} looks like cloud or glint: grey, and much brighter than "
                     "the rest of the scene. If it is, leave its pixels out with mask= / --mask."
                 )
-            elif blind and apart[k] < SHADED and self._dimming(k) < DARK:
+            elif blind and self._is_shadow(k):
                 yield (
                     f"Endmember {name} looks like shadow: a dark copy of a mixture of the others. "
                     'Use variability="learned" with one endmember fewer, or mask the shadow.'
                 )
-            elif apart[k] < MIXTURE and k == apart.argmin():
+            elif k == apart.argmin() and apart[k] < MIXTURE and self._is_needless(k):
                 yield (
                     f"Endmember {name} is within {apart[k]:.1f}° of a mixture of the others, so "
                     "their abundances trade against each other. Ask for fewer endmembers, or "
                     "group similar spectra with classes=."
                 )
 
-    def _glares(self, spectrum: np.ndarray, own: np.ndarray) -> bool:
-        """Far brighter than the scene; or, if it covers much of that, than the rest of it."""
-        levels = self._pixels.mean(axis=1)
-        rest = np.quantile(levels[~own], 0.98) if not own.all() else np.inf
-        usual = min(np.quantile(levels, 1 - RARE), 1.5 * rest if own.mean() < 0.3 else np.inf)
-        return not self.options.normalize and bool(spectrum.mean() > GLARE * usual)
+    def _glares(self, spectrum: np.ndarray, amounts: np.ndarray) -> bool:
+        """Far brighter than the rest of the scene, and either rare or hardly ever mixed with it."""
+        levels, clear = self._pixels.mean(axis=1), amounts < 0.6
+        mixed = np.sum(clear & (amounts > 0.1))
+        if amounts.mean() >= RARE and (mixed > np.sum(~clear) / 2 or clear.mean() < 0.5):
+            return False
+        rest = np.quantile(levels[clear], 1 - RARE) if clear.any() else np.inf
+        return not self.options.normalize and bool(spectrum.mean() > GLARE * rest)
 
-    def _dimming(self, k: int) -> float:
-        M = self.endmembers.T
-        return float(scaled_fit(M[[k]], np.delete(M, k, axis=0))[0].sum())
+    def _is_needless(self, k: int) -> bool:
+        """The mixture is about as bright, or brightness would tell them apart, and fits as well."""
+        M, judge = self.endmembers.T, Judge(self._pixels)
+        others = np.delete(M, k, axis=0)
+        ratio = scaled_fit(M[[k]], others)[0].sum()
+        alike = self.options.normalize is not None or 2 / 3 < ratio < 3 / 2
+        return alike and judge.misfit(others) < NEEDLESS * judge.misfit(M)
+
+    def _is_shadow(self, k: int) -> bool:
+        """Skylight is blue, so the mixture may also fall with the wavelength."""
+        own, others = self.endmembers[:, k], np.delete(self.endmembers, k, axis=1).T
+        for last in (1, 0.7, 0.45, 0.25):
+            amounts, left = scaled_fit(own[None], others * np.linspace(1, last, len(own)))
+            near = np.linalg.norm(left) < np.radians(SHADED) * np.linalg.norm(own)
+            if near and amounts.sum() < DARK and len(own) > 8 * len(others):
+                return True
+        return False
 
 
 def drifted(first: np.ndarray, last: np.ndarray, names: Sequence[str]) -> Iterator[str]:

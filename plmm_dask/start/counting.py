@@ -19,7 +19,7 @@ ENOUGH = 0.3
 """The least merit of a material."""
 DISTINCT = 5.0
 """Nearer than this many degrees to a mixture of the others, a corner loses merit in proportion."""
-MARGIN = 1.25
+MARGIN = 1.15
 """The count is unclear if it changes when `ENOUGH` is multiplied or divided by this."""
 _AXES, _NOISE_AXES, _PIXELS, _BEYOND = 40, 16, 4000, 4
 

@@ -18,6 +18,8 @@ GAIN = 0.67
 """Other corners must leave at most this share of the misfit, or the first ones stay."""
 MOST_SWAPS, MOST_SWAPPED = 4, 20
 """Swaps are tried this often, and among no more corners than this."""
+BLACK = 0.05
+"""A corner with less than this share of the longest one's length may be a material in shadow."""
 _JUDGED_PIXELS = 2000
 
 
@@ -110,4 +112,9 @@ def best_corners(
         if other.misfit > GAIN * best.misfit:
             break
         best, others = other, []
+    # The darkest pixels of a dark material are often those in shadow, which tints them.
+    lengths = np.linalg.norm(best.means, axis=1, keepdims=True)
+    if lengths.min() < BLACK * lengths.max():
+        lit = tried(best.means * np.where(lengths == lengths.min(), 5, 1))
+        best = lit if lit.misfit < best.misfit else best
     return best.weights

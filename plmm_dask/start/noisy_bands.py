@@ -9,6 +9,8 @@ LOUDER = 4.0
 """A noisy band's noise is at least this many times the median band's, in standard deviations."""
 HARMFUL = 0.25
 """And its variance is at least this share of the median band's whole variance."""
+ALIKE = 0.9
+"""A band that correlates this well with the next one is part of some material's narrow feature."""
 _PIXELS = 2048
 
 
@@ -35,4 +37,5 @@ def noisy_bands(spectra: np.ndarray) -> np.ndarray:
         left = Y[:, run] - basis @ (basis.T @ Y[:, run])
         noise[run] = np.sum(left**2, axis=0) / (len(Y) - basis.shape[1])
     loud = max(LOUDER**2 * np.median(noise), HARMFUL * np.median(variances))
-    return (noise > variances / 2) & (noise > loud)
+    alike = np.pad(np.mean(scaled[:, 1:] * scaled[:, :-1], axis=0), 1)
+    return (noise > variances / 2) & (noise > loud) & (np.maximum(alike[1:], alike[:-1]) < ALIKE)

@@ -101,7 +101,7 @@ def credence(fit: Fit, axes: np.ndarray, size: int, coherence: float, simple: bo
     if fit.blur.max() <= 0.15:
         if blur < (SHARP / 3 if patchy else SHARP):
             return 1.0
-        if reach.max() < (1.0 if simple else 0.92):  # no material has pure pixels to average
+        if reach.max() < (0.95 if simple else 0.92):  # no material has pure pixels to average
             return float(simple or not patchy or (not negative and reach.min() > 0.7))
         # Noise alone can push a dark corner below zero, but not pixels far past the others.
         if not patchy and blur <= max(0.5 / len(fit.blur), 0.05):

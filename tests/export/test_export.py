@@ -132,7 +132,8 @@ def test_any_names_come_back_and_none_is_a_formula(tmp_path_factory, names, band
         (
             "out.tif",
             {},
-            "out.tif out_variability_energy.tif out_rmse.tif out_linear_rmse.tif out_uncertainty.tif",
+            "out.tif out_variability_energy.tif out_rmse.tif out_linear_rmse.tif "
+            "out_uncertainty.tif",
         ),
         ("rmse.TIFF", {}, "rmse.TIFF"),
         (
