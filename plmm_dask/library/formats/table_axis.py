@@ -1,0 +1,152 @@
+"""Finding, in a table with a spectrum in each column, the column of wavelengths or bands."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..band_names import COLOURS, is_band_name, key
+from ..names import NAME
+
+_title = partial(re.compile, flags=re.IGNORECASE)
+UNIT = r"nm|[µμu]m|microns?|(?:nano|micro)met(?:er|re)s?"
+WAVELENGTH = _title(
+    rf"(\W*(band|cent\w+)[\W_]*)?(wave ?len|wave ?numb|wellenl|longueur|longitud de|lambda|λ).*"
+    rf"|(wl|wv|wvl|wavel?|cwl|(band[\W_]*)?cent(er|re)|{UNIT})([\W_]+({UNIT})\W*)?"
+)
+BAND = _title(r"(band|channel)s?([\W_]*(number|no|id|index|name)?\W*)")
+AXIS = _title(f"{WAVELENGTH.pattern}|{BAND.pattern}")
+NAMES = _title(
+    rf"{NAME.pattern}|(\w+[ _]|f|object|sample|class|plot)?ids?"
+    r"|(class|label|material|endmember|spectrum|spectra|sample|type|mineral|species)s?"
+)
+RECORD = _title(
+    r"(?!band|channel)(\w+[ _]|f|object|sample|class|plot)?ids?|year|date|time|row|col(umn)?|pixel"
+    r"|(sample|plot|site|class)[ _]?(no|nr|number|code)\.?|lat(itude)?|lon(g|gitude)?"
+    r"|easting|northing|elev(ation)?|altitude"
+)
+"""An identifier, a place or a time: said of each record, and never a spectrum or a band."""
+_LABEL = _title(
+    rf"(?:.*(\()|(b|band|ch|channel|x|r|w|wl|wvl|nm|λ|wavelength|refl\w*?))?[ _]*"
+    rf"(\d[\d.,]*)[ _]*({UNIT})?\)?"
+)
+WORDS, DOUBTFUL, VALUES, COUNTS, BANDS, WAVELENGTHS, TITLED = range(7)
+"""What one side of a table holds, from the least to the most sure to label the bands."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    text: np.ndarray
+    numbers: np.ndarray
+    lines: np.ndarray
+    read: Callable[[str], float]
+    turned: bool = False
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The column that says which band each of some ``rows`` is; -1 if there is none."""
+
+    column: int
+    rows: np.ndarray
+    level: int
+    title: str = ""
+    wavelengths: np.ndarray | None = None
+    bands: np.ndarray | None = None
+
+
+def find_axis(grid: Grid) -> Axis:
+    """The surest of the columns that are titled as an axis, or come before the first spectrum."""
+    found, leading = [], True
+    for column in range(grid.text.shape[1]):
+        if (leading and column < 50) or any(map(AXIS.fullmatch, grid.text[:3, column])):
+            found += [axis] if (axis := as_axis(grid, column, bool(found))) else []
+            leading &= axis is not None or np.isfinite(grid.numbers[:, column]).mean() < 0.5
+    side = slice(len(grid.text) > 1, None), 0
+    words = np.mean(np.isnan(grid.numbers[side]) & (grid.text[side] != "")) > 0.5
+    rows = np.flatnonzero(np.isfinite(grid.numbers).any(axis=1))
+    # Titles such as V1, V2 and V3 may be those of bands, though of no sensor's.
+    stems = {cell.rstrip("0123456789") for cell in grid.text[rows, 0]}
+    level = VALUES if not words else DOUBTFUL if grid.turned and len(stems) == 1 else WORDS
+    return max(found, key=lambda axis: axis.level, default=Axis(-1, rows, level))
+
+
+def as_axis(grid: Grid, column: int, later: bool = False) -> Axis | None:
+    """The column as wavelengths, or else as the names of bands, or else as their numbers."""
+    cells = grid.text[:, column]
+    labels, unit = _labels(grid, column)
+    start = next((row + 1 for row in range(len(cells) - 1) if AXIS.fullmatch(cells[row])), 0)
+    rows = start + np.flatnonzero(np.isfinite(labels[start:]))
+    if not (numbered := _are_numbers(labels[rows])):
+        rows = rows[labels[rows] > 0]  # Zeros head the parameters in a table of numbers alone.
+    if len(rows) < 2:
+        return _named(grid, column, start)
+    known, above = labels[rows], [cell for cell in cells[: rows[0]] if cell]
+    steps, low, high = np.diff(known), known.min(), known.max()
+    ordered = max(np.mean(steps > 0), np.mean(steps < 0)) >= 0.9
+    in_nm = low >= 150 and 400 <= high <= 200_000
+    plausible = not numbered and (in_nm or (low >= 0.15 and 0.4 <= high <= 200 and not later))
+    if title := unit or " ".join(filter(WAVELENGTH.fullmatch, above)):
+        level = TITLED if unit or not numbered else BANDS
+        return Axis(column, rows, level, title, known) if ordered or len(rows) > 2 else None
+    title = next(filter(BAND.fullmatch, above), above[-1] if above else "")
+    if RECORD.fullmatch(title) and not grid.turned:
+        return None
+    # A title of names or bands, or a blank corner, leads one to expect the axis here.
+    header = grid.text[rows[0] - 1, column:] if rows[0] else ["x"]
+    invited = start or any(map(NAMES.fullmatch, above)) or (not header[0] and any(header))
+    others = grid.numbers[rows, column + 1 :]
+    apart = in_nm and not np.any(others > low)
+    if plausible and others.size and (invited or (ordered and (apart or is_even(known)))):
+        sure = invited or apart or len(known) > 4
+        return Axis(column, rows, WAVELENGTHS if sure else COUNTS, "", known)
+    counts = numbered and (invited or (steps.min() > 0 and np.median(steps) == 1))
+    if (named := _named(grid, column, start)) or not counts or len(set(known)) < len(known):
+        return named
+    return Axis(column, rows, BANDS if start else COUNTS, title, bands=known.astype(np.int64))
+
+
+def _labels(grid: Grid, column: int) -> tuple[np.ndarray, str]:
+    """The numbers in cells such as "450" or "X450 nm" that are spelt as most are, and the unit."""
+    labels, forms = grid.numbers[:, column].copy(), [("", "")] * len(grid.text)
+    for row in np.flatnonzero(np.isnan(labels)):
+        if len(cell := grid.text[row, column]) < 100 and (label := _LABEL.fullmatch(cell)):
+            bracket, word, number, unit = label.groups("")
+            labels[row], forms[row] = grid.read(number), (bracket + word.lower(), unit)
+    counts = Counter(forms[row] for row in np.flatnonzero(np.isfinite(labels)))
+    usual = max(counts, key=counts.__getitem__, default=("", ""))
+    return np.where([form == usual for form in forms], labels, np.nan), usual[1]
+
+
+def _are_numbers(labels: np.ndarray) -> bool:
+    """Whether these number bands or channels. Whole wavelengths in nm start higher."""
+    if len(labels) < 2 or np.any(labels % 1) or labels[labels > 0].min(initial=200) >= 200:
+        return False
+    return bool(labels.max() < 400 or np.median(np.diff(np.unique(labels), append=np.inf)) <= 2)
+
+
+def _named(grid: Grid, column: int, start: int) -> Axis | None:
+    """From the first well-known name of a band to the last; under the title "band", any names."""
+    cells, title = grid.text[:, column], grid.text[start - 1, column] if start else ""
+    filled = np.flatnonzero(np.isfinite(grid.numbers).any(axis=1) & (cells != ""))
+    rows = [row for row in filled if row >= start and not RECORD.fullmatch(cells[row])]
+    known = [row for row in rows if is_band_name(cells[row])]
+    if BAND.fullmatch(title) and len(rows) > 1 and np.isnan(grid.numbers[rows, column]).all():
+        level = BANDS if len(known) > 1 else COUNTS
+    elif len(known) > 1:  # Spectra too may be called B1 and B2, or red and green.
+        most = len(known) > len(rows) / 2 and any(key(cells[row]) not in COLOURS for row in known)
+        level = BANDS if most or any(map(NAMES.fullmatch, cells[: known[0]])) else DOUBTFUL
+        rows = [row for row in rows if known[0] <= row <= known[-1]]
+    else:
+        return None
+    return Axis(column, np.array(rows), level, title, bands=cells[rows])
+
+
+def is_even(labels: np.ndarray, tolerance: float = 0.3) -> bool:
+    """Whether numbers are spaced as wavelengths are, rather than as a rising spectrum."""
+    steps = np.abs(np.diff(labels))
+    even = (np.abs(np.diff(steps)) <= tolerance * steps[1:]) & (steps[1:] > 0)
+    return bool(even.size and even.mean() >= 0.7 and labels.max() >= 0.7 and labels.min() >= 0.2)
