@@ -21,13 +21,20 @@ _OPTION = "mask= / --mask"
 def open_mask(
     mask: Any, cube: Stored, storage_options: StorageOptions
 ) -> tuple[Any, tuple[str, ...]]:
-    """The mask as a (y, x, 1) reader or array, and the files that it reads."""
+    """The mask as a (y, x, 1) reader or array, and the files that it reads.
+
+    A provider's flags may be (y, x, band) instead.
+    """
     coords: Any = {}
+    height, width, bands = cube.array.shape
+    depth = 1
     if isinstance(mask, str | os.PathLike):
         stored = read_mask_file(mask, storage_options)
         array, coords, inputs = stored.array, stored.coords, stored.inputs
         _require_same_scene(stored, cube)
-        cube.notes += stored.notes if stored.format.endswith("flags") else []
+        if stored.format.endswith("flags"):
+            cube.notes += stored.notes
+            depth = bands if array.shape[2] == bands else 1
     else:
         inputs = inputs_of(mask)
         if isinstance(mask, xr.DataArray):
@@ -35,8 +42,7 @@ def open_mask(
             coords, mask = mask.coords, mask.data
         array = mask if isinstance(mask, da.Array) else np.ma.filled(np.asanyarray(mask), 1)
         array = array[..., None] if array.ndim == 2 else array
-    height, width, _ = cube.array.shape
-    if array.shape != (height, width, 1):
+    if array.shape != (height, width, depth):
         shape = array.shape[:2] if array.shape[2:] == (1,) else array.shape
         raise InputError(
             f"{_OPTION} has the shape {shape}, but it must have one value for each pixel of the "

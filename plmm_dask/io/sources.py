@@ -14,6 +14,7 @@ from .formats import SIGNATURES, SUFFIXES, envi
 from .formats.arrays import read_object
 from .formats.envi_header import header_of
 from .formats.zarr_store import read_zarr
+from .providers import raster_mask
 from .providers.flags import no_mask
 from .stored import Request, Stored
 
@@ -55,11 +56,11 @@ def _is_store(file: File) -> bool:
 
 
 def read_mask_file(source: Any, storage_options: StorageOptions) -> Stored:
-    """Describe a raster file of one band."""
+    """Describe a raster file of one band, or a provider's flags."""
     file = File.at(source, storage_options)
     if not file.is_file():
         raise NotFoundError(f"The mask {file.name} is no file. Give a GeoTIFF, ENVI or .npy file.")
-    return _read_file(file, Request(is_mask=True))
+    return raster_mask(_read_file(file, Request(is_mask=True)), file)
 
 
 def _read_file(file: File, request: Request) -> Stored:

@@ -22,7 +22,7 @@ class _Tile:
     """Makes one block, from a reader or else from the block of an array."""
 
     reader: Reader | None
-    flags: Reader | None
+    flags: tuple[Reader, ...]
     packing: Packing
     rows: tuple[int, ...]
     columns: tuple[int, ...]
@@ -41,10 +41,11 @@ class _Tile:
             raw, masks = self.reader[window], list(blocks)
         owned, whole = self.reader is not None, len(self.groups) == 1
         tile = unpack(raw, self.packing, bands, first, owned=owned, whole=whole)
-        if self.flags is not None and self.flags.shape[2] == 1:
-            masks.append(self.flags[(*pixels, slice(0, 1))])
-        elif self.flags is not None:
-            tile[self.flags[window][..., bands - first]] = np.nan
+        for flags in self.flags:
+            if flags.shape[2] == 1:
+                masks.append(flags[(*pixels, slice(0, 1))])
+            else:
+                tile[flags[window][..., bands - first]] = np.nan
         for mask in masks:
             tile[mask[..., 0] != 0] = np.nan
         return tile
@@ -70,10 +71,13 @@ def lazy_cube(stored: Stored, keep: np.ndarray, mask: Reader | None) -> da.Array
     else:
         reader = source
         spatial, groups = _layout(stored, keep, dtype.itemsize)
-    if mask is not None:
+    flags = () if stored.flags is None else (stored.flags,)
+    if mask is not None and mask.shape[2] > 1:
+        flags += (mask,)
+    elif mask is not None:
         inputs.append(lazy_array(mask, (*spatial, (1,))))
     return da.map_blocks(
-        _Tile(reader, stored.flags, stored.packing, _edges(spatial[0]), _edges(spatial[1]), groups),
+        _Tile(reader, flags, stored.packing, _edges(spatial[0]), _edges(spatial[1]), groups),
         *inputs,
         chunks=(*spatial, tuple(len(bands) for _, bands in groups)),
         name=unique("open-cube"),

@@ -34,6 +34,31 @@ def is_fill(values: np.ndarray) -> np.ndarray:
     return (np.abs(values) >= HUGE) | np.isin(values, np.array(FILLS, values.dtype))
 
 
+def is_scaled_fill(spectra: np.ndarray, smoothing: np.ndarray | None = None) -> np.ndarray:
+    """Which (..., band) spectra are a negative fill times a factor for each band, as in AVIRIS.
+
+    Where the factors are not declared, they are known to lie around 1.
+    """
+    if spectra.shape[-1] < (_FEWEST_BANDS if smoothing is None else 2):
+        return np.zeros(spectra.shape[:-1], bool)
+    likely = (spectra[..., 0] < 0) & (spectra[..., -1] < 0)
+    if not likely.any():
+        return likely
+    lowest, highest = spectra[likely].min(axis=1), spectra[likely].max(axis=1)
+    likely[likely.copy()] = (lowest < highest) & (highest <= 0)  # Flat ones are left out anyway.
+    spectra = spectra[likely]
+    found = np.zeros(len(spectra), bool)
+    with np.errstate(all="ignore"):
+        for plain in () if smoothing is None else (spectra / smoothing, spectra * smoothing):
+            low, high = np.fmin.reduce(plain, axis=1), np.fmax.reduce(plain, axis=1)
+            found |= high - low <= -1e-3 * low
+        if spectra.shape[1] >= _FEWEST_BANDS:
+            ratios = np.median(spectra[~found], axis=1)[:, None] / _SCALED_FILLS
+            found[~found] = (abs(ratios - 1) < 0.1).any(axis=1)
+    likely[likely.copy()] = found
+    return likely
+
+
 def working_dtype(stored: np.dtype) -> np.dtype:
     """float64 stays; everything else is unmixed as float32."""
     return np.dtype(np.float64 if stored.kind == "f" and stored.itemsize >= 8 else np.float32)
@@ -180,7 +205,7 @@ def unpack(
         # The range of a slab rules out most fills without a comparison for each.
         low, high = np.fmin.reduce(slab, axis=None), np.fmax.reduce(slab, axis=None)
         if whole and packing.scaled_fills and low < _SCALED_FILLS[0] / 2:
-            _mask_scaled_fills(slab, smoothing)
+            slab[is_scaled_fill(slab, smoothing)] = np.nan
         for fill in (*fills[(fills >= low) & (fills <= high)], *own_fills):
             np.copyto(slab, np.nan, where=slab == fill)
         if limits and (low < limits[0].max() or high > limits[1].min()):
@@ -194,29 +219,6 @@ def unpack(
         if shifted:
             slab += offset
     return tile
-
-
-def _mask_scaled_fills(slab: np.ndarray, smoothing: np.ndarray | None) -> None:
-    """Mask the pixels that are a negative fill times a factor for each band, as AVIRIS has them.
-
-    Where the factors are not declared, they are known to lie around 1.
-    """
-    if slab.shape[2] < (_FEWEST_BANDS if smoothing is None else 2):
-        return
-    rows, columns = np.nonzero((slab[..., 0] < 0) & (slab[..., -1] < 0))
-    spectra = slab[rows, columns]
-    lowest, highest = spectra.min(axis=1), spectra.max(axis=1)
-    likely = (lowest < highest) & (highest <= 0)  # Flat ones are dealt with more cheaply.
-    rows, columns, spectra = rows[likely], columns[likely], spectra[likely]
-    found = np.zeros(len(spectra), bool)
-    with np.errstate(all="ignore"):
-        for plain in () if smoothing is None else (spectra / smoothing, spectra * smoothing):
-            low, high = np.fmin.reduce(plain, axis=1), np.fmax.reduce(plain, axis=1)
-            found |= high - low <= -1e-3 * low
-        if slab.shape[2] >= _FEWEST_BANDS:
-            ratios = np.median(spectra[~found], axis=1)[:, None] / _SCALED_FILLS
-            found[~found] = (abs(ratios - 1) < 0.1).any(axis=1)
-    slab[rows[found], columns[found]] = np.nan
 
 
 def _transpose(raw: np.ndarray, tile: np.ndarray, runs: list[tuple[slice, slice]]) -> None:

@@ -63,7 +63,16 @@ def test_any_cut_of_corners_or_centres_keeps_its_place(offset, top, left, size):
 def test_resampled_centres_are_not_taken_for_corners():
     coarse = gridded().coarsen(y=2, x=2).mean(keep_attrs=True)
     assert transform_of(coarse) == (60, 0, GRID.c, 0, -60, GRID.f)
-    assert "another pixel size" in notes_of(coarse)
+    assert "as after resampling" in notes_of(coarse)
+
+
+@pytest.mark.parametrize(("shift", "size"), [(7, 30), (-100, 30), (-200, 45)])
+def test_an_array_interpolated_to_another_grid_lies_there(shift, size):
+    other = Affine(size, 0, GRID.c + shift, 0, -size, GRID.f - shift)
+    moved = gridded().interp_like(gridded(grid=other))
+    assert moved.attrs["transform"] == GRID
+    assert transform_of(moved) == tuple(other)[:6]
+    assert "grid= / --grid" in notes_of(moved)
 
 
 def test_coordinates_that_count_pixels_give_way_to_the_transform():
@@ -71,7 +80,7 @@ def test_coordinates_that_count_pixels_give_way_to_the_transform():
 
 
 @pytest.mark.parametrize(
-    "other", [(30, 0, GRID.c + 7, 0, -30, GRID.f), (1e-3, 0, -122, 0, -1e-3, 38)]
+    "other", [(30, 0, GRID.c + 15, 0, -30, GRID.f), (1e-3, 0, -122, 0, -1e-3, 38)]
 )
 def test_a_transform_that_disagrees_needs_a_word(other):
     source = gridded(transform=other)

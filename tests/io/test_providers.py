@@ -1,5 +1,7 @@
 """The layouts of providers, their marks of bad bands and pixels, and their masks."""
 
+import json
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -207,3 +209,46 @@ def test_files_that_are_not_this_scenes_mask(tmp_path):
     for mask in (path, write_hdf5(tmp_path / "b.h5", {"mask": CLOUD})):
         with pytest.raises(InputError, match="that holds flags"):
             open_cube(path, mask=mask)
+
+
+WYVERN = "wyvern_dragonette-003_20250508T092313_a60915a4_l2a"
+
+
+def test_wyvern_counts_take_their_scale_from_the_stac_item(tmp_path):
+    path = write_raster(tmp_path / f"{WYVERN}.tiff", in_counts(dtype="u2"))
+    assert "in counts" in " ".join(origin(open_cube(path)).notes)
+    assets = {
+        "Data Mask": {"href": f"./{WYVERN}_data_mask.tiff", "raster:bands": [{"nodata": 255}]},
+        "Image": {"href": f"./{path.name}", "raster:bands": [{"scale": 1e-4, "offset": 0}] * B},
+    }
+    path.with_suffix(".json").write_text(json.dumps({"assets": assets}))
+    assert_allclose(open_cube(path), scene(), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "layers"),
+    [
+        ("L2A-QL_QUALITY_CLOUD_COG.TIF", [CLOUD]),
+        ("L2A-QL_QUALITY_CLASSES.TIF", [np.where(CLOUD, 3, 1 + np.eye(H, W))]),
+        ("L2A-QL_QUALITY-2.tif", [0, ~CLOUD, 0, 1, 0, CLOUD, 0, 0, 20, 60]),
+        (f"{WYVERN}_data_mask.tiff", [~CLOUD, 0, CLOUD, 0]),
+    ],
+)
+def test_quality_images_serve_as_masks(tmp_path, name, layers):
+    flags = np.stack([np.broadcast_to(layer, (H, W)) for layer in layers], 2).astype("u1")
+    mask = write_raster(tmp_path / name, flags, crs="EPSG:32610", transform=GRID)
+    assert_array_equal(left_out(open_cube(scene(), mask=mask)), CLOUD)
+
+
+@pytest.mark.parametrize(
+    "name", ["L1B-QL_PIXELMASK_SWIR.TIF", "L2A-QL_QUALITY.tif", f"{WYVERN}_pixel_quality_mask.tiff"]
+)
+def test_a_quality_image_for_each_band_masks_single_values(tmp_path, name):
+    flags = np.zeros((H, W, B), "u1")
+    flags[..., 4] = flags[2, 3, 7] = 1
+    mask, expected = write_raster(tmp_path / name, flags), np.where(flags, np.nan, scene())
+    split = xr.DataArray(scene(), dims=("y", "x", "band")).chunk(band=3, y=5)
+    for source in (write_raster(tmp_path / "image.tif", scene()), scene(), split):
+        assert_array_equal(open_cube(source, mask=mask, exclude_bands=[0]), expected[..., 1:])
+    with pytest.raises(InputError, match="shape"):
+        open_cube(scene()[..., 1:], mask=mask)

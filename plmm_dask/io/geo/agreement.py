@@ -56,28 +56,32 @@ def settle(
         for name, size in (("x", a), ("y", e))
     ]
 
-    def whole(shift: float) -> bool:
-        pairs = zip(pixels, rounding, strict=True)
-        return all(abs(own - shift - np.round(own - shift)).max() <= most for own, most in pairs)
+    def whole(*shifts: float) -> bool:
+        pairs = zip([own - n for own, n in zip(pixels, shifts, strict=True)], rounding, strict=True)
+        return all(abs(own - np.round(own)).max() <= most for own, most in pairs)
 
     spans = [abs(own[-1] - own[0]) - (own.size - 1) for own in pixels]
     same_size = bool(np.abs(spans).max() <= 2 * max(rounding))
     within = all(own.min() >= -1 for own in pixels)
     resampled = within and not same_size
-    if (a, c, e, f) == (1, 0, 1, 0) or (within and whole(0.5) and not (cornered and resampled)):
+    reaches = all(own.max() > 0 for own in pixels)
+    mixed = same_size and (whole(0, 0.5) or whole(0.5, 0))
+    if (a, c, e, f) == (1, 0, 1, 0) or (
+        within and whole(0.5, 0.5) and not (cornered and resampled)
+    ):
         return  # The first is GDAL's transform of an image that has none.
     if offsets := [offset for offset in (0.0, 0.5) if _count_pixels(values, offset)]:
         x, y = (own - offsets[0] + 0.5 for own in values)
         _move(stored, [c + a * x, f + e * y])
         stored.notes.append("y and x count pixels, so the grid was taken from the transform.")
-    elif (whole(0) and same_size) or (cornered and resampled):
+    elif (whole(0, 0) and same_size) or (cornered and resampled):
         _move(stored, [values[0] + a / 2, values[1] + e / 2])
         stored.notes.append("y and x were taken for the pixels' corners, and moved to the centres.")
-    elif whole(0.5):
+    elif whole(0.5, 0.5):
         stored.notes.append("y and x begin before the transform's corner; they were believed.")
-    elif resampled:
+    elif reaches and not mixed:
         stored.notes.append(
-            "y and x have another pixel size than the transform, as after resampling, and were "
+            "y and x are off the transform's grid, as after resampling or interpolation, and were "
             f"taken for the pixels' centres; {OPTION} gives another reading."
         )
     else:

@@ -1,17 +1,34 @@
-"""One module a provider. A new one is listed in `LAYOUTS`, in `MASKS` or in `dlr.MISSIONS`."""
+"""One module a provider. A new one is listed below, or in `dlr.MISSIONS`."""
 
+from dataclasses import replace
 from typing import Any
 
+from ...storage.files import File
 from ..catalogue import Entry
-from ..stored import Stored
-from . import emit, neon, pace, prisma, tanager
-from .dlr import add_metadata
+from ..stored import Request, Stored
+from . import desis, dlr, emit, enmap, neon, pace, prisma, tanager, wyvern
 from .flags import no_mask
 
 LAYOUTS = (prisma.read, pace.read, emit.read, tanager.read, neon.read)
 """Each describes the cube among the entries of its own HDF5 files, and gives None for others."""
 MASKS = (emit.read_mask, pace.read_mask, tanager.read_mask)
 """Each does the same for the flags of the pixels to leave out."""
+SIDECARS = (dlr.add_metadata, wyvern.add_metadata)
+"""Each completes its own images, told by their names, from the file beside them."""
+RASTER_MASKS = (enmap.read_mask, desis.read_mask, wyvern.read_mask)
+"""Each gives the flags in its own quality images, told by their names, and None for others."""
+
+
+def add_metadata(stored: Stored, image: File, request: Request) -> None:
+    """Fill in what a provider's image lacks."""
+    for add in SIDECARS:
+        add(stored, image, request)
+
+
+def raster_mask(raster: Stored, file: File) -> Stored:
+    """The flags in a provider's quality image; any other raster as it is."""
+    found = next(filter(None, (read(raster, file.base) for read in RASTER_MASKS)), None)
+    return replace(found, coords=raster.coords, inputs=raster.inputs) if found else raster
 
 
 def read_mask(entries: list[Entry], attrs: dict[str, Any], source: str) -> Stored:

@@ -1,8 +1,13 @@
-"""The bands in the XML file of an EnMAP product, be it DLR's or EnPT's."""
+"""The XML file and the quality images of an EnMAP product, be it DLR's or EnPT's."""
 
+import re
 from xml.etree.ElementTree import Element
 
+from ..stored import Stored
+from .flags import Coded, as_mask
+
 _FIELDS = ("wavelengthCenterOfBand", "FWHMOfBand", "GainOfBand", "OffsetOfBand")
+_BACKGROUND = (3,)
 
 
 def bands(root: Element, detector: str) -> list[list[str]]:
@@ -12,3 +17,12 @@ def bands(root: Element, detector: str) -> list[list[str]]:
         split = int(root.findtext(".//product/image/vnir/channels", ""))
         found = found[:split] if detector == "vnir" else found[split:]
     return [[band.findtext(name, "") for name in _FIELDS] for band in found]
+
+
+def read_mask(raster: Stored, name: str) -> Stored | None:
+    """The images of cloud, cirrus, shadow, haze and snow are plain masks, and these are not."""
+    if re.search(r"-QL_PIXELMASK", name, re.IGNORECASE):
+        return as_mask(Coded(raster.array), "EnMAP", ["defective"])
+    if re.search(r"-QL_QUALITY_CLASSES", name, re.IGNORECASE):
+        return as_mask(Coded(raster.array, _BACKGROUND), "EnMAP", ["background"])
+    return None

@@ -11,10 +11,10 @@ from ..stored import Reader, Stored, Window
 
 @dataclass(frozen=True)
 class Coded:
-    """True where a reader holds one of some codes."""
+    """True where a reader holds one of some codes, or without them anything but 0."""
 
     reader: Reader
-    codes: tuple[int, ...]
+    codes: tuple[int, ...] = ()
     dtype = np.dtype(bool)
 
     @property
@@ -22,7 +22,8 @@ class Coded:
         return self.reader.shape
 
     def __getitem__(self, window: Window) -> np.ndarray:
-        return np.isin(self.reader[window], self.codes)
+        values = self.reader[window]
+        return np.isin(values, self.codes) if self.codes else values != 0
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class AnyFlag:
         return (flags != 0).any(axis=2, keepdims=True)
 
 
-def as_mask(flags: AnyFlag, provider: str, names: Sequence[str]) -> Stored:
+def as_mask(flags: Reader, provider: str, names: Sequence[str]) -> Stored:
     """The description of a mask, with a note on what it is made of."""
     note = f"The mask leaves out the pixels that {provider} marks with: {', '.join(names)}."
     return Stored(flags, f"{provider} flags", notes=[note])

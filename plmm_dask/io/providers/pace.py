@@ -15,6 +15,7 @@ _FORMAT = "PACE NetCDF"
 _BANDS = "sensor_band_parameters"
 _DETECTORS = ("blue", "red", "SWIR")
 _SATURATED = (1,)
+"""In the ``qual_`` variables, as the level 1B processor of NASA's OCSSW writes them."""
 _UNUSABLE = ("CLDICE", "HILT", "NAVFAIL")
 """Cloud or ice, saturation, and failed navigation."""
 
