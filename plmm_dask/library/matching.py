@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..io.origin import origin
 from . import band_names as naming
 from .names import fold, listing
-from .spectra_array import band_names
+from .spectra_array import NUMBERING, OWN, band_names
 
 Dropped = Mapping[str, Sequence] | None
 
@@ -30,13 +30,23 @@ def rows_for(
     ``dropped`` lists the other bands of the file, for endmembers that stand in for their cube.
     """
     stored, kept = _stored_bands(cube, dropped)
+    as_exported = _as_exported(library, cube, stored, kept)
+    if as_exported is not None and library["band"].attrs[NUMBERING] == OWN:
+        if np.any(as_exported < 0):
+            notes.append(f"The band numbers of {role} count from 0, as in exported endmembers.")
+        return as_exported
     if (names := band_names(library)) is None:
         return _unnamed(library, cube, role, notes, stored, kept)
     kind, numbers = naming.kind(names), naming.numbers(names)
-    if kind == "" and set(numbers or ()) == set(cube["band"].values.tolist()):
-        return _rows(numbers or (), cube["band"].values)  # as in the cube's own exported endmembers
     if kind != naming.POSITION and (rows := _by_name(names, cube, kept)) is not None:
+        if as_exported is not None and np.any((rows < 0) & (rows != as_exported)):
+            raise InputError(
+                f"The band numbers of {role}, {listing(names, 12)}, may be the cube's names for "
+                f"its bands, or count them from 0 as exported endmembers do. {_CURE}"
+            )
         return rows
+    if kind == "" and set(numbers or ()) == set(cube["band"].values.tolist()):
+        return _rows(numbers or (), cube["band"].values)
     if numbers and (rows := _by_number(numbers, kind, cube, stored, kept)) is not None:
         return rows
     theirs = band_names(cube)
@@ -52,6 +62,24 @@ def rows_for(
             return _unnamed(library, cube, role, [], stored, kept)
     has = f"the bands {listing(theirs, 12)}" if theirs else f"{stored} bands without names"
     raise InputError(f"{role} has the bands {listing(names, 12)}, and the cube {has}. {_CURE}")
+
+
+def _as_exported(
+    library: xr.DataArray, cube: xr.DataArray, stored: int, kept: np.ndarray
+) -> np.ndarray | None:
+    """The rows by the ``band`` coordinate, if these may be endmembers of the cube's own file."""
+    own, labels = library["band"].values, cube["band"].values
+    if NUMBERING not in library["band"].attrs or not {own.dtype.kind, labels.dtype.kind} <= {*"iu"}:
+        return None
+    if _counts(own) and len(own) == len(kept) <= min(np.ptp(kept), stored - 2):
+        return None  # They came from a copy without the bands that this cube drops.
+    fits = labels.min() - kept.min() <= own.min() and own.max() < labels.max() + stored - kept.max()
+    # The first few of another sensor's bands would look the same.
+    return (
+        _rows(own, labels)
+        if fits and (not _counts(own) or (own[0] == 1 and len(own) > stored / 2))
+        else None
+    )
 
 
 def _rows(own: Sequence | np.ndarray, wanted: Sequence | np.ndarray) -> np.ndarray:

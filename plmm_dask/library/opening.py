@@ -1,5 +1,6 @@
 """`open_library`: from any source to named spectra in nm, with fill values masked."""
 
+import json
 import math
 import numbers
 import os
@@ -20,6 +21,8 @@ from .names import NAME, pick, unique_names
 from .sources import read_library
 from .spectra_array import (
     BAND_COORDS,
+    COLUMNS,
+    NUMBERING,
     ORIGINAL_NAME,
     Stored,
     along_bands,
@@ -42,6 +45,7 @@ def open_library(
     scale: float | None = None,
     wavelengths: ArrayLike | None = None,
     bands: Sequence[str | int] | None = None,
+    columns: bool = False,
     nodata: float | None = None,
     layout: Literal["rows", "columns"] | None = None,
     variable: str | None = None,
@@ -69,6 +73,9 @@ def open_library(
     bands : sequence of str or int, optional
         For each band of the library, the cube's name for it, or its place in the cube's file,
         counted from 1.
+    columns : bool
+        Give the other columns of a table, or of the CSV beside a ``.sli``, as text coordinates
+        along ``endmember``. ``classes=`` finds them without this.
     nodata : float, optional
         A stored value that marks missing samples, besides the declared and the customary ones.
     layout : {"rows", "columns"}, optional
@@ -83,8 +90,7 @@ def open_library(
     DataArray
         float64 (band, endmember), NaN where a value is missing. ``endmember`` holds unique names,
         or positions if there are none; ``wavelength`` and ``fwhm`` are in nm where known. The
-        other columns of a table, or of the CSV beside a ``.sli``, are text coordinates along
-        ``endmember``. The attribute ``notes`` lists what was assumed.
+        attribute ``notes`` lists what was assumed.
     """
     if layout not in (None, "rows", "columns"):
         raise InputError(f'layout (--library-layout) must be "rows" or "columns", not {layout!r}.')
@@ -99,18 +105,28 @@ def open_library(
             parts += read_library(each, variable, layout, storage_options, _is_several(source))
         else:
             parts.append(_in_memory(each, _is_several(source)))
+    # Programs that read such a file as a plain table give these factors, to 1 and to 10,000.
+    from_percent = scale == 0.01 or (scale == 100 and len(parts) == 1)
+    if scale and from_percent and all(part.in_percent for part in parts):
+        parts[0].notes.append(
+            f"The scale {scale:g} was applied to the library's values in percent."
+        )
+        scale *= 100
     stored = join([_settled(part, nodata, wavelengths, bands) for part in parts])
     where = "The library" if len(parts) > 1 or not stored.files else stored.files[0]
     groups = _groups(stored, names, average, where)
     values = np.stack([stored.values[:, group].mean(axis=1) for group in groups], axis=1)
     if not np.isfinite(values).any():
         raise InputError(f"{where} holds only missing values in the spectra asked for.")
-    return xr.DataArray(
-        values * (scale or 1.0),
-        dims=("band", "endmember"),
-        coords={**_band_coordinates(stored), **_spectrum_coordinates(stored, groups)},
-        attrs={"notes": stored.notes, "inputs": stored.files},
-    )
+    labels, cells = _labels_and_columns(stored, groups)
+    coords = _band_coordinates(stored) | {"endmember": labels}
+    attrs: dict[str, Any] = {"notes": stored.notes, "inputs": stored.files}
+    if columns:
+        coords |= {title: ("endmember", np.array(own)) for title, own in cells.items()}
+    elif cells:
+        by_name = {t: dict(zip(map(str, labels), own, strict=True)) for t, own in cells.items()}
+        attrs[COLUMNS] = json.dumps(by_name)
+    return xr.DataArray(values * (scale or 1.0), coords, ("band", "endmember"), attrs=attrs)
 
 
 def opened(library: Any) -> Any:
@@ -144,6 +160,7 @@ def _in_memory(source: Any, one_of_many: bool) -> Stored:
         unit=None if centres is None else spectra["wavelength"].attrs.get("units"),
         band=spectra["band"].values if "band" in spectra.coords else None,
         band_name=band_names(spectra) if "band_name" in spectra.coords else None,
+        numbering=spectra["band"].attrs.get(NUMBERING, ""),
         columns=columns,
         notes=list(attrs.get("notes", ())),
         files=list(attrs.get("inputs", ())),
@@ -181,7 +198,7 @@ def _settled(
     stored: Stored, nodata: float | None, wavelengths: ArrayLike | None, bands: Any
 ) -> Stored:
     """A part with its fills masked, its own scale applied, and its bands in nm or as given."""
-    stored.values = _masked(stored, nodata) / stored.divisor
+    stored.values = _masked(stored, nodata) / (100 if stored.in_percent else stored.divisor)
     if bands is not None:
         given = [
             str(band) for band in _for_each_band(stored, bands, "bands", "iuUO", "names or numbers")
@@ -219,8 +236,9 @@ def _for_each_band(stored: Stored, given: Any, option: str, kinds: str, wanted: 
 
 def _band_coordinates(stored: Stored) -> dict[str, Any]:
     rows = {name: getattr(stored, name) for name in BAND_COORDS}
+    attrs = {"band": {NUMBERING: stored.numbering} if stored.numbering else {}, "band_name": {}}
     return {
-        name: ("band", row, {} if name.startswith("band") else {"units": "nm"})
+        name: ("band", row, attrs.get(name, {"units": "nm"}))
         for name, row in rows.items()
         if row is not None
     }
@@ -246,9 +264,11 @@ def _groups(
     return groups if average else [[position] for group in groups for position in group]
 
 
-def _spectrum_coordinates(stored: Stored, groups: list[list[int]]) -> dict[str, Any]:
+def _labels_and_columns(
+    stored: Stored, groups: list[list[int]]
+) -> tuple[np.ndarray, dict[str, list[str]]]:
     """Names and columns. A mean keeps what all of its spectra agree on."""
-    coords: dict[str, Any] = {"endmember": np.array([group[0] for group in groups])}
+    labels: list[Any] = [group[0] for group in groups]
     columns = {
         title: cells
         for title, cells in stored.columns.items()
@@ -257,10 +277,11 @@ def _spectrum_coordinates(stored: Stored, groups: list[list[int]]) -> dict[str, 
     if given := stored.names:
         unique = unique_names(given)
         labels = unique_names((unique if len(group) == 1 else given)[group[0]] for group in groups)
-        coords["endmember"] = np.array(labels)
         if labels != [given[group[0]] for group in groups]:
             columns.setdefault(ORIGINAL_NAME, given)
-    for title, cells in columns.items():
-        agreed = [cells[g[0]] if len({cells[n] for n in g}) == 1 else "" for g in groups]
-        coords[column_title(title)] = ("endmember", np.array(agreed))
-    return coords
+    return np.array(labels), {
+        column_title(title): [
+            cells[g[0]] if len({cells[n] for n in g}) == 1 else "" for g in groups
+        ]
+        for title, cells in columns.items()
+    }

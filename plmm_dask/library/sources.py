@@ -9,7 +9,7 @@ from ..io.formats.envi_header import header_of
 from ..storage import StorageOptions, text
 from ..storage.files import File
 from .folders import files_in
-from .formats import asd, ecostress, mat, npy, sed, sli, splib, svc
+from .formats import asd, ecostress, exported, mat, npy, sed, sli, splib, svc
 from .formats.measurement import stem
 from .formats.table import parse_table
 from .names import listing
@@ -88,4 +88,6 @@ def _read(file: File, variable: str | None, layout: str | None) -> Stored:
         if module.SIGNATURE.match(content[:20_000]):
             stored: Stored = module.parse(content, file)
             return stored
-    return parse_table(content, file.name, layout)
+    stored = parse_table(content, file.name, layout)
+    stored.numbering = exported.numbering(file, stored)
+    return stored

@@ -1,5 +1,7 @@
 """The one form that spectra take in memory: a (band, endmember) DataArray."""
 
+import json
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +18,13 @@ BAND_DIMS = ("band", "bands", "wavelength", "wavelengths", "wl", "channel")
 BAND_COORDS = ("band", "band_name", "wavelength", "fwhm")
 ORIGINAL_NAME = "original_name"
 """The column that holds the names as they were, if repeated ones had to be numbered."""
+COLUMNS = "columns"
+"""The attribute that holds a library's columns as JSON, by title and name.
+
+As coordinates, they would keep xarray from joining it to a library that lacks them.
+"""
+NUMBERING, OWN, EITHER = "numbering", "as exported", "as exported or from 1"
+"""An attribute of ``band``: its numbers are, or may be, those of a cube's own coordinate."""
 MAX_SPECTRA = 100_000
 MAX_VALUES = 50_000_000
 
@@ -35,11 +44,13 @@ class Stored:
     unit: str | None = None
     band: np.ndarray | None = None
     band_name: list[str] | None = None
+    numbering: str = ""
     columns: dict[str, list[str]] = field(default_factory=dict)
     """By title, what else is said of each spectrum, such as its class."""
     good: np.ndarray | None = None
     nodata: float | None = None
     divisor: float = 1.0
+    in_percent: bool = False
     notes: list[str] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
     rest: list["Stored"] = field(default_factory=list)
@@ -58,11 +69,13 @@ def check_size(bands: int, spectra: int, where: str) -> None:
 def as_spectra(source: Any, where: str) -> xr.DataArray:
     """An array, DataFrame or DataArray as float64 (band, endmember), with the labels it has."""
     if isinstance(source, pd.DataFrame):
-        index = source.index
+        index, is_own = source.index, source.columns.name == "endmember"
         source = xr.DataArray(source, dims=("band", "endmember"))
         numbered = index.dtype.kind in "iu" and index.size and index.min() < 200
         if numbered and (names := band_labels(index.to_numpy(), str(index.name))[1]):
             source = source.assign_coords(band_name=("band", names))
+        if numbered and index.name == "band":
+            source["band"].attrs[NUMBERING] = OWN if is_own else EITHER
     try:
         shape = np.shape(source)
         if len(shape) == 2:
@@ -84,7 +97,10 @@ def as_spectra(source: Any, where: str) -> xr.DataArray:
     band, other = source.dims
     if band == "endmember" or str(other).lower() in BAND_DIMS:
         band, other, values = other, band, values.T
-    coords: dict[str, Any] = {}
+    coords: dict[str, Any] = {
+        column_title(title): ("endmember", cells)
+        for title, cells in _columns(source, other).items()
+    }
     for name, coordinate in source.coords.items():
         if coordinate.dims == (other,) and name == other:
             coords["endmember"] = coordinate.values
@@ -97,6 +113,19 @@ def as_spectra(source: Any, where: str) -> xr.DataArray:
     if "wavelength" not in coords and look_like_wavelengths(source[band].values):
         coords["wavelength"] = ("band", source[band].values)
     return xr.DataArray(np.asarray(values), dims=("band", "endmember"), coords=coords)
+
+
+def _columns(library: xr.DataArray, dim: Hashable) -> dict[str, list[str]]:
+    """The cells in the attribute `COLUMNS` of the spectra that the library has now."""
+    names = [str(name) for name in library[dim].values]
+    try:
+        columns = json.loads(library.attrs[COLUMNS]) if len(set(names)) == len(names) else {}
+        found = {title: [cells.get(name, "") for name in names] for title, cells in columns.items()}
+    except (KeyError, ValueError, TypeError, AttributeError):
+        return {}
+    if ORIGINAL_NAME in found:  # A spectrum that was added or renamed since has no other.
+        found[ORIGINAL_NAME] = [a or b for a, b in zip(found[ORIGINAL_NAME], names, strict=True)]
+    return found
 
 
 def in_nanometres(spectra: xr.DataArray) -> xr.DataArray:

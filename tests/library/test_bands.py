@@ -11,7 +11,7 @@ from spectral.io import envi
 from plmm_dask import open_cube, open_library
 from plmm_dask.errors import InputError
 from plmm_dask.library import fit_to_cube
-from plmm_dask.show.export.endmembers import write_csv
+from plmm_dask.show.export.endmembers import write_csv, write_sli
 
 LANDSAT = [f"B{n}" for n in range(1, 8)]
 SENTINEL = ["B02", "B03", "B04", "B08", "B8A", "B11", "B12"]
@@ -138,6 +138,32 @@ def test_exported_endmembers_return_to_their_bands(tmp_path, count, now):
     write_csv(fit_to_cube(values, cube_with(count, [0, 4]), "init")[0], tmp_path / "e.csv")
     fitted, _ = fit_to_cube(tmp_path / "e.csv", cube_with(count, now), "init")
     np.testing.assert_array_equal(fitted, np.delete(values, [0, 4], axis=0))
+
+
+@pytest.mark.parametrize("count", [7, 50])
+@pytest.mark.parametrize("then", [[0], [0, 3]])
+@pytest.mark.parametrize("now", [None, [0], [6]])
+@pytest.mark.parametrize("title", [None, "B{}", "Band {}"])
+def test_exports_without_the_first_band_never_shift(tmp_path, count, then, now, title):
+    names = {"band_name": [title.format(n + 1) for n in range(count)]} if title else {}
+    values = np.arange(count)[:, None] + [1 / 3, 2 / 3]
+    unnamed = fit_to_cube(values, cube_with(count, then), "init")[0]
+    named = unnamed.assign_coords(endmember=["soil", "leaf"])
+    write_csv(named, tmp_path / "named.csv")
+    write_sli(named, tmp_path / "e.sli", tmp_path / "e.hdr")
+    unnamed.to_pandas().to_csv(tmp_path / "pandas.csv")
+    sources = [tmp_path / name for name in ("named.csv", "e.sli", "pandas.csv")]
+    for source in [*sources, named.to_pandas(), open_library(open_library(sources[0]))]:
+        fitted, _ = fit_to_cube(source, cube_with(count, now, **names), "init")
+        np.testing.assert_array_equal(fitted, np.delete(values, [*then, *(now or ())], axis=0))
+
+
+@pytest.mark.parametrize("now", [None, [0]])
+def test_numbers_that_may_count_from_0_or_name_bands_are_refused(library, now):
+    cube, numbers = cube_with(exclude=now, band_name=LANDSAT), range(2 if now else 1, 7)
+    with pytest.raises(InputError, match=r"from 0.*--library-bands"):
+        fit_to_cube(library(numbers), cube, "init")
+    assert rows_taken(library(numbers, "channel"), cube) == [*range(len(numbers)), -1]
 
 
 @given(st.sampled_from([LANDSAT, SENTINEL, COMMON]), *[st.permutations(range(7))] * 2)

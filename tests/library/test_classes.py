@@ -42,11 +42,11 @@ def beside(tmp_path):
 
 
 def test_columns_follow_the_spectra(table):
-    assert open_library(table)["cover"].values.tolist() == COVER
-    picked = open_library(open_library(table, names=["clay", "oak"]), names=[2, 0])
+    assert open_library(table, columns=True)["cover"].values.tolist() == COVER
+    picked = open_library(open_library(table, names=["clay", "oak"]), names=[2, 0], columns=True)
     assert picked["site"].values.tolist() == ["c", ""]
     assert class_labels(picked, True).tolist() == ["oak", "clay"]
-    means = open_library(table, average=True)
+    means = open_library(table, average=True, columns=True)
     assert (means["cover"][0], means["site"][0]) == ("tree", "")
 
 
@@ -146,3 +146,19 @@ def test_a_spectrum_with_holes_is_resampled_as_if_it_had_no_samples_there(seed):
     for column, valid in enumerate(np.isfinite(values).T):
         alone = resample(values[valid][:, [column]], source[valid], target, None, widths)
         np.testing.assert_allclose(together[:, [column]], alone)
+
+
+def test_columns_follow_their_spectra_and_never_hinder_xarray(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "name,cover,450,550\noak,tree,.1,.3\noak,tree,.1,.4\nloam,soil,.2,.3"
+    )
+    (tmp_path / "b.csv").write_text("nm,water\n450,.05\n550,.02")
+    first, second = (open_library(tmp_path / name) for name in ("a.csv", "b.csv"))
+    joined = xr.concat([first, second], "endmember")
+    joined.to_netcdf(tmp_path / "joined.nc")
+    assert xr.concat([second, first], "endmember").shape == (2, 4)
+    assert class_labels(joined, True).tolist() == ["oak", "oak", "loam", "water"]
+    assert class_labels(first[:, :0:-1], "cover").tolist() == ["soil", "tree"]
+    with pytest.raises(InputError, match="no class to 1 of the 4 spectra: 'water'"):
+        class_labels(joined, "cover")
+    assert open_library(first, columns=True)["cover"].values.tolist() == ["tree", "tree", "soil"]

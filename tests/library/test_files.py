@@ -125,7 +125,7 @@ def test_the_usgs_library_finds_its_wavelengths(usgs):
     one = open_library(path := usgs / "ChapterM_Minerals/splib07a_Alunite_ASDFRa_AREF.txt")
     assert (one["endmember"].item(), one["fwhm"][0]) == ("Alunite A1", 9)
     np.testing.assert_allclose(one[:, 0], np.where(CENTRES == 750, np.nan, leaf()))
-    both = open_library(usgs)
+    both = open_library(usgs, columns=True)
     assert both["instrument"].values.tolist() == ["ASDFRa", "BECKb"]
     np.testing.assert_allclose((both - leaf(both["wavelength"])[:, None]).fillna(0), 0, atol=1e-8)
     assert both.count("band").min() > 39
@@ -208,3 +208,11 @@ def test_joined_spectra_keep_their_shapes_and_their_gaps(grids):
     distances = abs(fitted["wavelength"].values - 1400)
     assert distances.min() >= 100
     assert np.sum(distances >= 170) == np.sum(abs(target - 1400) >= 170)
+
+
+@pytest.mark.parametrize(("scale", "factor"), [(0.01, 1), (100, 1e4), (1e4, 1e4), (2, 2)])
+def test_a_scale_meant_for_percent_is_not_applied_twice(tmp_path, scale, factor):
+    for text in (ecostress(), sed("Reflect. %", 100 * leaf())):
+        write(tmp_path / "leaf.txt", text)
+        library = open_library(tmp_path / "leaf.txt", scale=scale)
+        np.testing.assert_allclose(library[:, 0], leaf() * factor, rtol=1e-6)

@@ -234,7 +234,7 @@ def test_the_commands_library_reopens_with_its_classes(tmp_path, capsys, name, c
     assert main(words) == 0
     assert "=1+1: 6, blé, dur: 56" in capsys.readouterr().out
     assert '"=1' not in (tmp_path / "lib.csv").read_text("utf-8-sig")
-    library = open_library(tmp_path / name)
+    library = open_library(tmp_path / name, columns=True)
     for classes in (True, "class"):
         assert class_labels(library, classes).tolist() == ["=1+1"] * 6 + ["blé, dur"] * 56
     expected = VALUES[library["row"].astype(int), library["column"].astype(int), 1:]

@@ -109,7 +109,8 @@ def test_what_is_left_out_is_said(read):
 def test_metadata_beside_spectra_in_rows(read):
     rows = table("rows", corner="name").splitlines()
     extra = [("id,class,lat", "site"), *((f"{i},urban,52.{i}", "Berlin") for i in (7, 8, 9))]
-    library = read("\n".join(f"{a},{row},{b}" for (a, b), row in zip(extra, rows, strict=True)))
+    lines = [f"{a},{row},{b}" for (a, b), row in zip(extra, rows, strict=True)]
+    library = read("\n".join(lines), columns=True)
     check(library)
     assert library["lat"].values.tolist() == ["52.7", "52.8", "52.9"]
 
@@ -142,6 +143,30 @@ def test_tables_without_wavelengths(read):
     )
     assert read("1.5,7,3\n9,5,6", layout="columns").shape == (2, 3)
     assert read("class,B1,B2,B4\nsoil,0.1,0.2,0.3\nwater,0.3,0.1,0.1")["band"][-1] == 4
+
+
+@pytest.mark.parametrize(
+    ("header", "start", "count"),
+    [
+        ("name,V1,V2,V3", "soil {}", 9),
+        ("id,1,2,3", "{}", 9),
+        (",name,1,2,3", "{0},soil {0}", 9),
+        ("class,1,2,3", "{}", 2),
+    ],
+)
+def test_records_with_counted_bands(read, header, start, count):
+    values = np.random.default_rng(0).random((count, 3))
+    rows = [",".join([start.format(n), *map(str, row)]) for n, row in enumerate(values, 1)]
+    np.testing.assert_array_equal(read("\n".join([header, *rows])), values.T)
+
+
+@both_layouts
+@pytest.mark.parametrize("corner", ["x", "", "nm"])
+def test_beside_wavelengths_spectra_may_be_called_as_bands_are(read, layout, corner):
+    text = table(layout, corner=corner)
+    for number, name in enumerate(NAMES, 1):
+        text = text.replace(name, f"B{number}")
+    np.testing.assert_array_equal(read(text), VALUES)
 
 
 def test_more_spectra_than_bands(read):
@@ -272,11 +297,13 @@ def test_spreadsheet_errors(read, layout, error):
         ("sample_id,ph,clay\n1001,5.5,20\n1004,6.5,31\n1009,7,12", "layout="),
         ("lat,lon,depth\n52.1,13.2,4\n52.2,13.1,2\n52.3,13.0,9", "layout="),
         ("A1,A2,A3,B1,B2\n" + ".1,.5,.3,.4,.2\n.4,.1,.2,.2,.3\n" * 4, "layout="),
+        ("class,1,2\n1,.5,.2\n2,.6,.1\n3,.7,.3\n4,.1,.1", "layout="),
+        (",name,ph,clay\n0,a,5.5,20\n1,b,6.5,31\n2,c,7,12", "layout="),
         ("class,nm,value\na,400,1\na,410,2\nb,405,3\nb,415,4", "one value a line"),
         ("".join(f"{400 + n},0.{n},{900 + 2 * n},0.3\n" for n in range(9)), "for each spectrum"),
         ("a,wl,b,wl\n.1,400,.2,500\n.3,410,.1,510\n.2,420,.3,520", "before its spectrum"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_what_may_be_no_spectra_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):

@@ -24,7 +24,7 @@ def parse(text: str, file: File) -> Stored:
         raise NoSpectraError(f"{file.name} holds {quantity}. Give a spectrum of reflectance.")
     rows = numbers(lines, start, 2, file.name)
     stored = one_spectrum(header["name"] or stem(file), rows[:, 0], header["x units"], rows[:, 1])
-    stored.divisor = 100.0 if "percent" in quantity or "%" in quantity else 1.0
+    stored.in_percent = "percent" in quantity or "%" in quantity
     stored.columns = {key.rstrip("."): [header[key]] for key in _COLUMNS if key in header}
     promised = header.get("number of x values", "")
     if promised.isdecimal() and int(promised) > len(rows):

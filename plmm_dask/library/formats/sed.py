@@ -24,7 +24,7 @@ def parse(text: str, file: File) -> Stored:
 
     target, reference = titled(r"\(target\)|^tgt\. "), titled(r"\(ref\.?\)|^ref\. ")
     if given := titled(r"^reflect") or titled(r"^tgt\./ref"):
-        values = columns[given] / (100 if "%" in given else 1)
+        values = columns[given]
     elif target and reference:
         values = ratio(columns[target], columns[reference])
     else:
@@ -32,4 +32,6 @@ def parse(text: str, file: File) -> Stored:
             f"{file.name} holds neither reflectance nor a white reference to divide by. Export it "
             "as reflectance from the instrument's software."
         )
-    return one_spectrum(stem(file), columns[titled("^wvl") or titles[0]], "nm", values)
+    stored = one_spectrum(stem(file), columns[titled("^wvl") or titles[0]], "nm", values)
+    stored.in_percent = "%" in (given or "")
+    return stored

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError, NotFoundError
 from ...io.formats.envi_header import Header, header_of, read_header
 from ...storage.files import File
-from ..spectra_array import Stored, band_labels, check_size
+from ..spectra_array import OWN, Stored, band_labels, check_size
 from .sidecar import add_columns
 
 BINARIES = (".sli", ".slb", ".spl", ".lib", "", ".img", ".dat", ".bin")
@@ -90,11 +90,16 @@ def parse_library(header: Header, content: bytes) -> Stored:
         unit="nm",
         band=band,
         band_name=band_name,
+        numbering=OWN if _is_export(header) else "",
         good=None if good is None else good != 0,
         nodata=header.number("data ignore value"),
         divisor=divisor,
         notes=list(found.notes),
     )
+
+
+def _is_export(header: Header) -> bool:
+    return "plmm-dask" in header.text("description")
 
 
 def _bands(header: Header, bands: int) -> tuple[np.ndarray | None, list[str] | None]:
@@ -103,8 +108,9 @@ def _bands(header: Header, bands: int) -> tuple[np.ndarray | None, list[str] | N
     labels = header.numbers("wavelength", bands) if is_index else None
     band, names = None, None
     if labels is not None and np.all(labels % 1 == 0):
-        ours = "plmm-dask" in header.text("description")
-        band, names = band_labels(labels.astype(np.int64), "index" if ours else "band")
+        band, names = band_labels(
+            labels.astype(np.int64), "index" if _is_export(header) else "band"
+        )
     listed = header.strings("band names")
     return band, listed if listed and len(listed) == bands > 1 else names
 

@@ -26,5 +26,5 @@ def parse(text: str, file: File) -> Stored:
     starts = np.minimum.accumulate(rows[::-1, 0])[::-1]
     rows = rows[np.append(rows[:-1, 0] < starts[1:], True)] if rows[0, 0] < rows[-1, 0] else rows
     stored = one_spectrum(stem(file), rows[:, 0], "nm", rows[:, 3])
-    stored.divisor = 100.0
+    stored.in_percent = True
     return stored

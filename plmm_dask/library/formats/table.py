@@ -89,10 +89,10 @@ def _grid(cells: Cells, where: str) -> Grid:
 def _layout(grid: Grid, down: Axis, across: Axis, where: str) -> str:
     left, top, corner = down.level, across.level, down.title or grid.text[0, 0]
     for title, column in zip(grid.text[0], grid.numbers.T, strict=True):
-        heads_names = NAMES.fullmatch(title) and not np.any(column[np.isfinite(column)] % 1)
-        if left < axes.BANDS and RECORD.fullmatch(title):
+        codes, names = column[np.isfinite(column)], NAMES.fullmatch(title)
+        if left < axes.BANDS and (RECORD.fullmatch(title) or (names and not codes.size)):
             left = axes.WORDS  # The rows are records, whatever counts them.
-        elif left < axes.BANDS and heads_names:
+        elif left < axes.BANDS and names and not np.any(codes % 1):
             left = min(left, top)  # They may be.
     votes = {left > top} if left != top else set()
     if left == top > axes.DOUBTFUL:  # The longer side wins, if the corner does not object.

@@ -9,7 +9,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 
-from ...io.values import is_fill
+from ...io.values import is_fill, is_scaled_fill
 from ...tiles.reduce import FAN_IN
 from .places import Finder, Places, edges
 
@@ -55,7 +55,7 @@ def _of_tile(
     own = pixels.to_numpy()[~disputed]
     rows, columns = (own[:, :2] - corner).T
     spectra = np.concatenate([block[rows, columns] for block in blocks], axis=1)
-    spectra[is_fill(spectra)] = np.nan
+    spectra[is_fill(spectra) | is_scaled_fill(spectra)[:, None]] = np.nan
     low, high = np.fmin.reduce(spectra, axis=1), np.fmax.reduce(spectra, axis=1)
     measured = (low < high) | ((low == high) & (low != 0) & (spectra.shape[1] < FEW_BANDS))
     sample = Sample(own, spectra, labelled, labelled - len(own), int(np.sum(~measured)))

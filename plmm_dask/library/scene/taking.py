@@ -84,7 +84,7 @@ def library_from_scene(
     coords |= {column_title(title): ("endmember", names) for title in ("class", field or "class")}
     attrs = {"notes": found.notes, "inputs": [*origin(cube).inputs, *found.files]}
     spectra = xr.DataArray(sample.spectra.T, coords, ("band", "endmember"), attrs=attrs)
-    library = open_library(spectra.assign_coords(endmember=names))
+    library = open_library(spectra.assign_coords(endmember=names), columns=True)
     return library.assign_coords(row=("endmember", rows), column=("endmember", columns))
 
 
