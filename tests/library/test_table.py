@@ -83,7 +83,9 @@ def test_titles_comments_and_empty_rows(read, layout, before):
 
 @both_layouts
 @pytest.mark.parametrize("corner", ["", "WAVELENGTH (NM)", "Class", "name", "wl", "λ", "anything"])
-@pytest.mark.parametrize("label", ["{}", "{} nm", "X{}", "Band ({} Nanometers)"])
+@pytest.mark.parametrize(
+    "label", ["{}", "{} nm", "X{}", "Rrs_{}", "spc.{}", "Band ({} Nanometers)"]
+)
 def test_spellings_of_the_axis(read, layout, corner, label):
     check(read(table(layout, corner=corner, label=label)))
 
@@ -225,6 +227,7 @@ def test_refusals_name_the_cause(read, text, message):
         ("id,class", "{n},{odd}"),
         ("fid,lat,lon,year", "{large},52.{n},13.{n},2020"),
         ("class", "{n}"),
+        ("x,y,cover", "50{large},42{large},a"),
         ("name,x1,x2,lai", "run {n},{n},{odd},{n}.5"),
         (",plot_id,name", "{n},{large},a"),
     ],
@@ -245,6 +248,10 @@ def test_an_identifier_beside_the_wavelengths_is_no_spectrum(read, title):
     check(read("\n".join([f"{title},{header}", *rows])))
 
 
+def test_a_spectrum_may_be_called_as_a_record_is(read):
+    assert read(table().replace("soil", "date"))["endmember"][0] == "date"
+
+
 @pytest.mark.parametrize("filler", [0, np.nan, -1])
 @pytest.mark.parametrize("first", [True, False])
 def test_parameters_in_a_table_of_numbers_alone(read, filler, first):
@@ -258,7 +265,8 @@ def test_parameters_in_a_table_of_numbers_alone(read, filler, first):
 
 @both_layouts
 @pytest.mark.parametrize(
-    "titles", [("wavelength_nm",) * 2, ("wl", "wl.1"), ("x", "x"), ("soil_wl", "leaf_wl")]
+    "titles",
+    [("wavelength_nm",) * 2, ("wl", "wl.1"), ("x", "x"), ("soil_wl", "leaf_wl"), ("nm_a", "nm_b")],
 )
 def test_each_spectrum_may_have_its_own_wavelengths(read, layout, titles):
     own = {"soil": np.arange(400, 1000, 20), "leaf": np.arange(705, 1500, 50)}
@@ -299,11 +307,13 @@ def test_spreadsheet_errors(read, layout, error):
         ("A1,A2,A3,B1,B2\n" + ".1,.5,.3,.4,.2\n.4,.1,.2,.2,.3\n" * 4, "layout="),
         ("class,1,2\n1,.5,.2\n2,.6,.1\n3,.7,.3\n4,.1,.1", "layout="),
         (",name,ph,clay\n0,a,5.5,20\n1,b,6.5,31\n2,c,7,12", "layout="),
+        ("Plot,depth,ph\n400,5.5,20\n407,6.5,31\n514,7,12", "layout="),
+        ("ax,a,bx,b\n400,.1,500,.2\n450,.2,520,.3\n500,.3,700,.4", "for each spectrum"),
         ("class,nm,value\na,400,1\na,410,2\nb,405,3\nb,415,4", "one value a line"),
         ("".join(f"{400 + n},0.{n},{900 + 2 * n},0.3\n" for n in range(9)), "for each spectrum"),
         ("a,wl,b,wl\n.1,400,.2,500\n.3,410,.1,510\n.2,420,.3,520", "before its spectrum"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_what_may_be_no_spectra_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):

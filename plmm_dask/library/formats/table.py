@@ -21,7 +21,7 @@ from .table_axis import AXIS, BAND, NAMES, RECORD, Axis, Grid
 _FWHM = re.compile(rf"(fwhm|band ?width)([\W_]+({axes.UNIT})\W*)?", re.IGNORECASE)
 _GOOD = re.compile(r"bbl|good_wavelengths", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
-_FURTHER = re.compile(r"wave ?len|(?<![a-z])(wl|wvl?|nm\.\d+)(?![a-z])", re.IGNORECASE)
+_FURTHER = re.compile(r"wave ?len|lambda|λ|(?<![a-z])(wl|wvl?|[nµμu]m)(?![a-z])", re.IGNORECASE)
 _LAYOUT = 'layout="rows" or "columns" (--library-layout)'
 
 
@@ -116,11 +116,12 @@ def _parts(grid: Grid, axis: Axis, titles: list[str], where: str) -> list[tuple[
     others = (
         axis if column == axis.column else axes.as_axis(grid, column)
         for column, head in enumerate(heads)
+        if not _FWHM.fullmatch(titles[column])
         if column == axis.column or _FURTHER.search(head) or head == heads[axis.column] != ""
     )
     found = [other for other in others if other and other.wavelengths is not None]
     columns = [other.column for other in found]
-    untitled = columns == [0] and all(map(_rises_evenly, grid.numbers.T[2::2]))
+    untitled = columns == [0] and all(_like_wavelengths(grid, n) for n in range(2, width, 2))
     if width > 2 and width % 2 == 0 and (untitled or columns == list(range(1, width, 2))):
         raise InputError(
             f"{where} seems to hold wavelengths for each spectrum. Title each such column "
@@ -131,10 +132,12 @@ def _parts(grid: Grid, axis: Axis, titles: list[str], where: str) -> list[tuple[
     )
 
 
-def _rises_evenly(column: np.ndarray) -> bool:
-    values = column[np.isfinite(column)]
-    rises = len(values) > 4 and values.max() > 1.5 and np.diff(values).min() > 0
-    return rises and axes.is_even(values, 0.03)
+def _like_wavelengths(grid: Grid, column: int) -> bool:
+    values = grid.numbers[np.isfinite(grid.numbers[:, column]), column]
+    if not (len(values) > 2 and values.max() > 1.5 and np.diff(values).min() > 0):
+        return False
+    apart = values.min() > 150 and not np.any(grid.numbers[:, 1::2] > 150)
+    return apart or (len(values) > 4 and axes.is_even(values, 0.03))
 
 
 def _extract(grid: Grid, axis: Axis, span: range, titles: list[str], where: str) -> Stored:
@@ -150,7 +153,7 @@ def _extract(grid: Grid, axis: Axis, span: range, titles: list[str], where: str)
             stored.good = values != 0
         elif BAND.fullmatch(title) and all(map(is_band_name, texts)):
             stored.band_name = texts.tolist()
-        elif (_TOTAL if grid.turned else RECORD).fullmatch(title):
+        elif _TOTAL.fullmatch(title) if grid.turned else _is_record(title, values):
             stored.notes.append(f"In {where}, {title!r} was not taken for a spectrum.")
         elif not AXIS.fullmatch(title) and _is_spectrum(grid, column, axis, where):
             columns.append(column)
@@ -194,6 +197,11 @@ def _extract(grid: Grid, axis: Axis, span: range, titles: list[str], where: str)
         said = f"the numbers labelled {listing(left_out, 8)} are left out"
         stored.notes.append(f"In {where}, {said}: that is no wavelength or band.")
     return stored
+
+
+def _is_record(title: str, values: np.ndarray) -> bool:
+    """A spectrum of reflectance too may be called "date" or "plot"."""
+    return bool(RECORD.fullmatch(title)) and not np.mean((values > 0) & (values < 1)) > 0.5
 
 
 def _is_spectrum(grid: Grid, column: int, axis: Axis, where: str) -> bool:

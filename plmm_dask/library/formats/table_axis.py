@@ -26,11 +26,11 @@ NAMES = _title(
 RECORD = _title(
     r"(?!band|channel)(\w+[ _]|f|object|sample|class|plot)?ids?|year|date|time|row|col(umn)?|pixel"
     r"|(sample|plot|site|class)[ _]?(no|nr|number|code)\.?|lat(itude)?|lon(g|gitude)?"
-    r"|easting|northing|elev(ation)?|altitude"
+    r"|easting|northing|elev(ation)?|altitude|plot|site|station"
 )
 """An identifier, a place or a time: said of each record, and never a spectrum or a band."""
 _LABEL = _title(
-    rf"(?:.*(\()|(b|band|ch|channel|x|r|w|wl|wvl|nm|λ|wavelength|refl\w*?))?[ _]*"
+    rf"(?:.*(\()|(b|band|ch|channel|x|r|w|wl|wvl|nm|λ|wavelength|refl\w*?|rrs|rhos?|spc))?[ _.]*"
     rf"(\d[\d.,]*)[ _]*({UNIT})?\)?"
 )
 WORDS, DOUBTFUL, VALUES, COUNTS, BANDS, WAVELENGTHS, TITLED = range(7)
@@ -101,7 +101,7 @@ def as_axis(grid: Grid, column: int, later: bool = False) -> Axis | None:
     others = grid.numbers[rows, column + 1 :]
     apart = in_nm and not np.any(others > low)
     if plausible and others.size and (invited or (ordered and (apart or is_even(known)))):
-        sure = invited or apart or len(known) > 4
+        sure = (invited or apart or len(known) > 4) and high > 1.1 * low  # unlike years or places
         return Axis(column, rows, WAVELENGTHS if sure else COUNTS, "", known)
     counts = numbered and (invited or (steps.min() > 0 and np.median(steps) == 1))
     if (named := _named(grid, column, start)) or not counts or len(set(known)) < len(known):
