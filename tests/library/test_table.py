@@ -112,7 +112,7 @@ def test_metadata_beside_spectra_in_rows(read):
     rows = table("rows", corner="name").splitlines()
     extra = [("id,class,lat", "site"), *((f"{i},urban,52.{i}", "Berlin") for i in (7, 8, 9))]
     lines = [f"{a},{row},{b}" for (a, b), row in zip(extra, rows, strict=True)]
-    library = read("\n".join(lines), columns=True)
+    library = read("\n".join([*lines, "Total,,,,1,1,1,1,1,"]), columns=True)
     check(library)
     assert library["lat"].values.tolist() == ["52.7", "52.8", "52.9"]
 

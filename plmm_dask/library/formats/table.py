@@ -153,7 +153,9 @@ def _extract(grid: Grid, axis: Axis, span: range, titles: list[str], where: str)
             stored.good = values != 0
         elif BAND.fullmatch(title) and all(map(is_band_name, texts)):
             stored.band_name = texts.tolist()
-        elif _TOTAL.fullmatch(title) if grid.turned else _is_record(title, values):
+        elif grid.turned and any(map(_TOTAL.fullmatch, grid.text[: body[0], column])):
+            stored.notes.append(f"In {where}, the row 'Total' was not taken for a spectrum.")
+        elif not grid.turned and _is_record(title, values):
             stored.notes.append(f"In {where}, {title!r} was not taken for a spectrum.")
         elif not AXIS.fullmatch(title) and _is_spectrum(grid, column, axis, where):
             columns.append(column)
