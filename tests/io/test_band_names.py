@@ -55,6 +55,8 @@ def test_an_unknown_name_is_refused(tmp_path):
         ("Band {n} [{centre:.3f}]", 1000),
         ("rhos_{centre:.0f}", 1),
         ("B{centre:.0f}", 1),
+        ("b{n}_{centre:.0f}", 1),
+        ("Band {n}: {centre:.1f}", 1),
     ],
 )
 def test_wavelengths_in_names(tmp_path, pattern, unit):

@@ -176,3 +176,11 @@ def test_stackstac_after_coarsening(items):
     for source in (array, open_cube(array)):
         cube = open_cube(source.coarsen(y=2, x=2).mean(keep_attrs=True))
         assert georeferencing(cube)[1] == (60, 0, stac.GRID.c, 0, -60, stac.GRID.f)
+
+
+def test_dates_that_label_the_dimension_band_are_no_bands():
+    dates = {"band": np.arange("2024-01", "2024-07", dtype="M8[M]").astype("M8[ns]")}
+    stack = xr.DataArray(in_counts(6), dates, ("y", "x", "band"))
+    with pytest.raises(InputError, match="dates are no bands"):
+        open_cube(stack)
+    assert open_cube(stack, dims="y,x,band").shape == stack.shape

@@ -10,7 +10,9 @@ from ..wavelengths import Wavelengths, from_names, look_like_wavelengths, to_nan
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _QUANTITY = r"band|b|r|sr|rrs|rho[a-z]*|rfl|refl|reflectance|rad|radiance|toa|lt|nlw|wl|nm"
-_CENTRE = re.compile(rf".*[(\[] ?{_NUMBER} ?[)\]]|(?:{_QUANTITY})[ _-]?{_NUMBER}")
+_CENTRE = re.compile(
+    rf".*[(\[] ?{_NUMBER} ?[)\]]|(?:{_QUANTITY})[ _-]?(?:\d+(?:_|: ?)(?=\d{{3}}))?{_NUMBER}"
+)
 _DATE = re.compile(r"(?<!\d)(19|20)\d\d([-_/.]?)(0[1-9]|1[0-2])\2(0[1-9]|[12]\d|3[01])(?!\d)")
 _ANCILLARY = re.compile(
     r"(\w+[_-])?(qa\d*|qc|quality|flags?|\w*mask|scl|clouds?|zenith|azimuth|angle)([_-]\w+)?"

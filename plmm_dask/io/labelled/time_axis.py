@@ -55,7 +55,7 @@ def time_dims(entries: Sequence[Entry], request: Request) -> set[Hashable]:
         return set()
     found = {dim for entry in entries for dim in entry.dims or () if is_time(dim)}
     for entry in entries:
-        if entry.dims == (entry.name,) and role_of(entry.name) is None:
+        if entry.dims == (entry.name,) and role_of(entry.name) in (None, "band"):
             said = entry.attrs.get("axis"), entry.attrs.get("standard_name")
             counted = " since " in str(entry.attrs.get("units"))
             if counted or entry.array.dtype.kind == "M" or {"T", "time"} & set(map(str, said)):
