@@ -71,7 +71,7 @@ def lazy_cube(stored: Stored, keep: np.ndarray, mask: Reader | None) -> da.Array
     else:
         reader = source
         spatial, groups = _layout(stored, keep, dtype.itemsize)
-    flags = () if stored.flags is None else (stored.flags,)
+    flags: tuple[Reader, ...] = () if stored.flags is None else (stored.flags,)
     if mask is not None and mask.shape[2] > 1:
         flags += (mask,)
     elif mask is not None:

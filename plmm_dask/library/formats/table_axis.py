@@ -60,7 +60,8 @@ class Axis:
 
 def find_axis(grid: Grid) -> Axis:
     """The surest of the columns that are titled as an axis, or come before the first spectrum."""
-    found, leading = [], True
+    found: list[Axis] = []
+    leading = True
     for column in range(grid.text.shape[1]):
         if (leading and column < 50) or any(map(AXIS.fullmatch, grid.text[:3, column])):
             found += [axis] if (axis := as_axis(grid, column, bool(found))) else []
