@@ -52,7 +52,7 @@ def read_contents(source: Target, cube: Any, storage_options: StorageOptions) ->
             record = replace(
                 record, source=origin(cube).location, source_options=origin(cube).options
             )
-        cube = _fitted(cube, arrays)
+        cube = _fitted(cube, arrays, record)
 
     @cache
     def find_cube(guess: bool) -> xr.DataArray:
@@ -62,8 +62,8 @@ def read_contents(source: Target, cube: Any, storage_options: StorageOptions) ->
             # An array that xarray opened, or that was masked since, may still equal its file.
             with suppress(PLMMError):
                 likely = replace(record, source=record.inputs[0])
-                return _fitted(_reopened(likely, place, storage_options), arrays)
-        return _fitted(_reopened(record, place, storage_options), arrays)
+                return _fitted(_reopened(likely, place, storage_options), arrays, record)
+        return _fitted(_reopened(record, place, storage_options), arrays, record)
 
     return Contents(arrays, record, find_cube, inputs)
 
@@ -119,7 +119,7 @@ def _reopened(record: Record, place: str, storage_options: StorageOptions) -> xr
         raise InputError(f"The cube behind {place} cannot be opened: {error} {advice}") from error
 
 
-def _fitted(cube: xr.DataArray, arrays: xr.Dataset) -> xr.DataArray:
+def _fitted(cube: xr.DataArray, arrays: xr.Dataset, record: Record) -> xr.DataArray:
     """``cube`` screened and tiled as it was in the run."""
     keep = cube.get_index("band").get_indexer(arrays["band"].values)
     if (keep < 0).any() and cube.sizes["band"] == len(keep):
@@ -132,4 +132,4 @@ def _fitted(cube: xr.DataArray, arrays: xr.Dataset) -> xr.DataArray:
             "endmembers. Pass the original as open_result(..., cube=)."
         )
     tiles = cube.data.rechunk((*A.chunks[:2], -1)).astype(A.dtype)
-    return cube.isel(band=keep).copy(data=screened(tiles, keep), deep=False)
+    return cube.isel(band=keep).copy(data=screened(tiles, keep, record.reading > 1), deep=False)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..io.bands import listed
-from ..io.values import FILLS, HUGE, is_fill
+from ..io.values import FILLS, HUGE, is_fill, is_scaled_fill
 from ..kernels import screen
 from ..tiles.mapping import like_tiles
 from ..tiles.reduce import reduce_tiles
@@ -39,8 +39,9 @@ class Census:
         Y = tile.reshape(-1, tile.shape[-1])
         ranges = screen.band_ranges(Y)
         has_fills = _may_hold_fills(ranges[0].min(), ranges[1].max()) and bool(is_fill(Y).any())
-        if has_fills:
-            ranges = screen.band_ranges(np.where(is_fill(Y), np.nan, Y))
+        scaled = is_scaled_fill(Y)
+        if has_fills := has_fills or bool(scaled.any()):
+            ranges = screen.band_ranges(np.where(is_fill(Y) | scaled[:, None], np.nan, Y))
         return Census(*ranges, has_fills, screen.checksum(tile, corner) if hashed else 0)
 
     @staticmethod
@@ -126,14 +127,17 @@ def find_screening(
     return Screening(keep, {why: at for why, at in dropped.items() if len(at)}, clean, census)
 
 
-def screened(tiles: da.Array, keep: np.ndarray) -> da.Array:
+def screened(tiles: da.Array, keep: np.ndarray, scaled_fills: bool = True) -> da.Array:
     """The bands at the positions ``keep``, with NaN throughout each invalid pixel."""
-    return like_tiles("screen", partial(_screen_tile, keep=keep), tiles, len(keep), tiles)
+    task = partial(_screen_tile, keep=keep, scaled_fills=scaled_fills)
+    return like_tiles("screen", task, tiles, len(keep), tiles)
 
 
-def valid_pixels(Y: np.ndarray) -> np.ndarray:
+def valid_pixels(Y: np.ndarray, scaled_fills: bool = True) -> np.ndarray:
     """Which spectra of ``Y`` (n, L) are finite, free of fill values and not flat."""
     valid, low, high = screen.valid_pixels(Y)
+    if scaled_fills and low < 0:
+        valid &= ~is_scaled_fill(Y)
     return valid & ~is_fill(Y).any(axis=1) if _may_hold_fills(low, high) else valid
 
 
@@ -141,12 +145,12 @@ def _may_hold_fills(low: float, high: float) -> bool:
     return bool(low <= max(FILLS) or high >= HUGE)
 
 
-def _screen_tile(tile: np.ndarray, keep: np.ndarray) -> np.ndarray:
+def _screen_tile(tile: np.ndarray, keep: np.ndarray, scaled_fills: bool) -> np.ndarray:
     Y = tile.reshape(-1, tile.shape[-1])
     whole = len(keep) == Y.shape[1]
     if not whole:
         Y = np.take(Y, keep, axis=1, mode="clip")
-    invalid = ~valid_pixels(Y)
+    invalid = ~valid_pixels(Y, scaled_fills)
     if invalid.any():
         Y = Y.copy() if whole else Y
         Y[invalid] = np.nan

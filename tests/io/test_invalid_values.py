@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from plmm_dask import convert, open_cube
+from plmm_dask import convert, fcls, open_cube, unmix
 from plmm_dask.io.origin import origin
 from tests.io.granules import in_counts, netcdf, scene
 from tests.io.samples import write_envi, write_raster
@@ -73,3 +73,14 @@ def test_a_fill_scaled_by_band(tmp_path, field, bands, fill, dtype):
     cube = open_cube(write_envi(tmp_path, values, fields={field: factors.tolist()}))
     assert cube[:2].isnull().all()
     assert_array_equal(cube[2:], values[2:])
+
+
+@pytest.mark.filterwarnings("ignore::plmm_dask.errors.PLMMWarning")
+@pytest.mark.parametrize("fill", [-0.9999, -9999])
+def test_a_run_finds_scaled_fills_in_arrays_however_they_are_cut(fill):
+    values = scene(20)
+    values[:2] = fill * (1 + 0.2 * np.sin(np.arange(20)))
+    for source in (values, xr.DataArray(values, dims=("y", "x", "band")).chunk(band=3)):
+        found = unmix(source, 3, init="vca", max_iter=1).abundances
+        assert found[:2].isnull().all() and found[2:].notnull().all()
+        assert fcls(source, scene(20)[3, :3].T)[:2].isnull().all()
