@@ -5,9 +5,14 @@ flaw hides the ground, and ``sound`` marks the bands in which endmembers can be 
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
+
+from plmm_dask import metrics
+
+from .scenes import on_reference_scale
 
 Flaw = Callable[[xr.Dataset, np.random.Generator], None]
 
@@ -17,6 +22,16 @@ def flawed(scene: xr.Dataset, name: str, seed: int) -> xr.Dataset:
     scene = scene.copy(deep=True).assign(sound=("band", np.ones(scene.sizes["band"], bool)))
     FLAWS[name](scene, np.random.default_rng(seed))
     return scene
+
+
+def errors(result: Any, scene: xr.Dataset) -> tuple[float, float]:
+    """The worst endmember's angle in the sound bands, and the RMSE on the reference's scale."""
+    bands = result.endmembers["band"].values
+    sound = scene["sound"].values[bands]
+    ours, theirs = result.endmembers.values[sound], scene["endmembers"].values[bands][sound]
+    angles = metrics.angles(theirs, ours)[:, metrics.match(ours, theirs)].diagonal()
+    apart = on_reference_scale(result, result.abundances.values, scene) - scene["abundances"].values
+    return float(angles.max()), float(np.sqrt(np.nanmean(apart**2)))
 
 
 def _square(scene: xr.Dataset, share: float, rng: np.random.Generator) -> tuple[slice, slice]:

@@ -1,13 +1,15 @@
 """The scenes that accuracy is measured on, each as a Dataset that `metrics.evaluate` accepts."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.io import loadmat
 from scipy.ndimage import gaussian_filter, uniform_filter
 
-from plmm_dask import synthetic
+from plmm_dask import metrics, synthetic
 
 MAPS = ("smooth", "blobs", "blocky", "blurred blocks", "independent", "sparse")
 VARIATIONS = ("piecewise", "scaled", "none", "tilted")
@@ -20,10 +22,15 @@ def paper_scene(data: Path, count: int, pure: bool, seed: int) -> xr.Dataset:
 
 
 def real_scene(data: Path, name: str) -> xr.Dataset:
-    """Samson or Jasper with its reference, or Moffett or the Cuprite crop without one."""
+    """Samson or Jasper with its reference, HySU with its spectra, or Moffett or Cuprite alone."""
     folder = data / "scenes"
     if name == "Moffett":
         return _dataset(loadmat(folder / "Moffett_vca.mat")["data"])
+    if name.startswith("HySU"):
+        with np.load(folder / "hysu.npz") as file:
+            scene = _dataset(file["crop" if name == "HySU crop" else "cube"])
+            scene["endmembers"] = (("band", "endmember"), file["library"])
+            return scene.assign_attrs(targets=file["targets"], wavelength=file["wavelength"])
     if name == "Cuprite":
         arrays = loadmat(folder / "Rcuprite50x90x188.mat").values()
         return _dataset(next(a for a in arrays if np.ndim(a) == 3) / 10_000)
@@ -34,6 +41,26 @@ def real_scene(data: Path, name: str) -> xr.Dataset:
     reference = loadmat(folder / f"{name.lower()}_reference.mat")
     cube, maps = (m.T.reshape(side, side, -1, order="F") for m in (spectra, reference["A"]))
     return _dataset(cube, reference["M"], maps)
+
+
+def berlin(data: Path, level: str) -> xr.Dataset:
+    """The cube with its cover fractions at a level of the library's classes, which label them."""
+    with np.load(data / "scenes/berlin.npz") as file:
+        scene = _dataset(file["cube"]).assign_coords(wavelength=("band", file["wavelength"]))
+        fine = xr.DataArray(file["fractions"], dims=("y", "x", "fine"))
+        table = pd.read_csv(data / "spectra/library_berlin.csv")
+        coarse = dict(zip(table["level_3"], table[level], strict=True))
+        fine = fine.assign_coords(endmember=("fine", [coarse[name] for name in file["classes"]]))
+    shares = fine.groupby("endmember").sum(skipna=False).sel(endmember=list(table[level].unique()))
+    return scene.assign(abundances=shares.transpose("y", "x", "endmember"))
+
+
+def on_reference_scale(result: Any, A: np.ndarray, scene: xr.Dataset) -> np.ndarray:
+    """Abundances in the reference's order, as if each endmember had its reference's length."""
+    M, reference = result.endmembers.values, scene["endmembers"].values[result.endmembers["band"]]
+    order = metrics.match(M, reference)
+    scaled = A[..., order] * np.linalg.norm(M[:, order], axis=0) / np.linalg.norm(reference, axis=0)
+    return scaled / scaled.sum(axis=-1, keepdims=True)
 
 
 def usgs_spectra(data: Path, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -51,14 +51,14 @@ def deviations(
     for k in range(0, K * LANES, LANES):
         level += load(a, k) * load(slope, k)
         largest = maximum(largest, load(G, k * (K + 1)))
-    for i in range(K):
+    for i in range(K):  # a constant added to G changes nothing on the plane, but keeps it regular
         for j in range(i):
-            put(H, (i * (K + 1) + j) * LANES, load(G, (i * K + j) * LANES))
+            put(H, (i * (K + 1) + j) * LANES, load(G, (i * K + j) * LANES) + largest)
         push = maximum(load(slope, i * LANES) - level, zero)
         away = push * load(a, i * LANES)
         held = push * push / (fill(a, 2.0) + fill(a, 100.0) * away * away)
         own = load(G, i * (K + 1) * LANES) + largest * fill(a, 1e-12) + fill(a, PRIOR)
-        put(H, i * (K + 2) * LANES, own + minimum(held, own * fill(a, FIRMEST)))
+        put(H, i * (K + 2) * LANES, own + largest + minimum(held, own * fill(a, FIRMEST)))
         put(H, (K * (K + 1) + i) * LANES, one)
     put(H, K * (K + 2) * LANES, zero)
     pivot(H, 0, K, column)

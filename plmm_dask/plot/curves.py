@@ -12,7 +12,7 @@ import xarray as xr
 
 from ..errors import InputError
 from ..library.spectra_array import display_names
-from ..start.counting import ENOUGH, MARGIN
+from ..start.corners.counting import ENOUGH, MARGIN
 from . import canvas, shrink
 from .band_axis import BandAxis
 

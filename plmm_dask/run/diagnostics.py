@@ -8,7 +8,7 @@ import numpy as np
 
 from ..metrics import angles
 from ..options import Options
-from ..start.materials import Judge, angles_to_mixtures, scaled_fit
+from ..start.corners.materials import Judge, angles_to_mixtures, scaled_fit
 from ..start.outliers import FAR, ordinary_limit, squared_residuals
 from ..start.subspace import leading_axes
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..metrics import match
 from ..options import Options, check_count
-from .automatic import automatic_endmembers
 from .brightness import normalised, normalised_cube, scale_parameters, unit_length
-from .counting import Counts, count_materials
+from .corners.automatic import automatic_endmembers
+from .corners.counting import Counts, count_materials
 from .faulty_pixels import Screened, screen
 from .moments import Scatter
 from .outliers import residual_limit, squared_residuals, without_spikes

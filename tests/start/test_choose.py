@@ -138,7 +138,7 @@ def test_duplicate_or_all_zero_spectra_may_be_given(spectra, normalize, penalty)
     [
         ((5, 5, 3), 4, "with 3 usable bands"),
         ((1, 3, 9), 4, "with 3 valid pixels"),
-        ((3, 3, 20), None, "Give n_endmembers"),
+        ((1, 1, 20), None, "with 1 valid pixel"),
     ],
 )
 def test_too_little_data_is_refused(shape, count, message):

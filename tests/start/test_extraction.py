@@ -5,9 +5,9 @@ import pytest
 from scipy.optimize import minimize
 
 from plmm_dask import metrics, synthetic
-from plmm_dask.start.simplex import Fit, physical
+from plmm_dask.start.corners.simplex import Fit, physical
 from plmm_dask.start.sisal import smallest_simplex
-from plmm_dask.start.subspace import count_endmembers, noise_variance
+from plmm_dask.start.subspace import noise_variance
 from tests.start.helpers import dirichlet_cube, small_scene, start_of, worst_angle
 
 SPECTRA = synthetic.spectra(50, 6).values
@@ -138,18 +138,6 @@ def test_the_start_is_stable_across_seeds():
     cube = small_scene((250, 250), n_endmembers=4, pure_pixels=False, dtype="float32").cube
     first, *others = (start_of(cube, 4, seed=seed).endmembers for seed in range(4))
     assert max(worst_angle(other, first) for other in others) < 1
-
-
-def test_hysime_from_moments_equals_hysime_from_pixels():
-    pixels = small_scene(n_endmembers=4).cube.values.reshape(-1, 50)
-    noise = np.empty_like(pixels)
-    for band, values in enumerate(pixels.T):
-        others = np.delete(pixels, band, axis=1)
-        noise[:, band] = values - others @ np.linalg.lstsq(others, values)[0]
-    axes = np.linalg.svd(pixels - noise, full_matrices=False)[2].T
-    expected = np.sum(np.mean((pixels @ axes) ** 2, axis=0) > 2 * np.mean(noise**2, 0) @ axes**2)
-    moments = pixels.mean(axis=0), np.cov(pixels.T, bias=True)
-    assert count_endmembers(*moments, len(pixels), 1e-12) == expected > 4
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..kernels.fcls import fcls_pixels
-from .brightness import normalised, scale_parameters, unit_length
+from ...kernels.fcls import fcls_pixels
+from ..brightness import normalised, scale_parameters, unit_length
 
 ROUNDS = 8
 """Enough to climb from the fringe of a cluster to its core, too few to wander on to the next."""

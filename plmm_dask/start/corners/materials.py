@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.quadratic import solve_rows
-from .subspace import principal_axes
+from ...kernels.quadratic import solve_rows
+from ..subspace import principal_axes
 
 GAIN = 0.67
 """Other corners must leave at most this share of the misfit, or the first ones stay."""

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..faulty_pixels import Screened
+from ..moments import Scatter
 from .automatic import signal_axes
-from .faulty_pixels import Screened
 from .materials import Judge, angles_to_mixtures
-from .moments import Scatter
 from .vertices import extreme_groups
 
 MOST = 30

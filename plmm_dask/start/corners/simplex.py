@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .brightness import unit_length
+from ..brightness import unit_length
+from ..faulty_pixels import RARE_SHARE
+from ..subspace import principal_axes
 from .facets import SHARPEST, fit_facets
-from .faulty_pixels import RARE_SHARE
-from .subspace import principal_axes
 from .vertices import extreme_groups, lift_height, lifted, shares
 
 SHARP = 0.015
@@ -16,7 +16,7 @@ PATCHY = 0.05
 """Above this correlation between neighbours, what the model misses is not independent noise."""
 MOST_NEGATIVE = 0.1
 """A corner is not physical if more than this share of its length is negative."""
-HEDGE = 0.6
+HEDGE = 0.8
 """Where two estimates of a corner are about as good, the weight of the likelier one."""
 MOST_FACETS = 30
 VERTEX_WEIGHT = 0.003

@@ -5,12 +5,13 @@ Everything here works on the survey's samples, in the span of their leading axes
 
 import numpy as np
 
-from ..metrics import match
-from .faulty_pixels import Screened
+from ...metrics import match
+from ..faulty_pixels import Screened
+from ..moments import Scatter
+from ..sampling import Pixels
+from ..subspace import noise_edge
 from .materials import GAIN, Judge, best_corners
-from .moments import Scatter
 from .neighbours import denoise, misfit_coherence
-from .sampling import Pixels
 from .simplex import (
     VERTEX_WEIGHT,
     credence,
@@ -20,7 +21,6 @@ from .simplex import (
     settle,
     toward_extremes,
 )
-from .subspace import noise_edge
 from .vertices import extreme_groups, lift_height, lifted, pure_pixels
 
 QUIET = 0.01

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse
 
-from .subspace import principal_axes
+from ..subspace import principal_axes
 
 
 def misfit_coherence(points: np.ndarray, pairs: np.ndarray, vertices: np.ndarray) -> float:
