@@ -25,6 +25,7 @@ def linear_uncertainty(Y: np.ndarray, A: np.ndarray, M: np.ndarray, smoothing: f
         axes = np.hstack([centred, probes])
         along = Y @ axes.astype(Y.dtype) - A @ (M.T @ axes)
     variances = np.mean(along[:, K:] ** 2, axis=1) + QUIETEST**2 * (centre @ centre or 1)
-    return linear_deviations(
+    found = linear_deviations(
         centred.T @ centred + smoothing * np.eye(K), -along[:, :K], A, variances
     )
+    return np.where(np.isnan(A), np.nan, found)

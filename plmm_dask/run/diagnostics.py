@@ -21,7 +21,7 @@ DARK, SHADED = 0.3, 2.5
 MIXTURE, NEEDLESS = 2.5, 1.15
 """Within these degrees of a mixture, whose loss would raise the misfit less than this."""
 DRIFT = 10.0
-UNUSED = 0.1
+UNUSED = 0.2
 _PIXELS, _MEMBERS = 2000, 60
 
 

@@ -1,6 +1,7 @@
 """Bands that are mostly noise, as in the water-vapour windows."""
 
 import numpy as np
+from scipy.ndimage import binary_propagation
 
 GROUPS = 24
 """The bands are averaged in this many runs, from which each band is then predicted."""
@@ -11,6 +12,8 @@ HARMFUL = 0.25
 """And its variance is at least this share of the median band's whole variance."""
 ALIKE = 0.9
 """A band that correlates this well with the next one is part of some material's narrow feature."""
+FLANK = 0.05
+"""Loud bands on the flanks of noisy ones go too, while this share of their variance is noise."""
 _PIXELS = 2048
 
 
@@ -36,6 +39,8 @@ def noisy_bands(spectra: np.ndarray) -> np.ndarray:
         basis = np.linalg.qr(means[:, abs(np.arange(len(runs)) - position) > 1])[0]
         left = Y[:, run] - basis @ (basis.T @ Y[:, run])
         noise[run] = np.sum(left**2, axis=0) / (len(Y) - basis.shape[1])
-    loud = max(LOUDER**2 * np.median(noise), HARMFUL * np.median(variances))
+    loud = noise > LOUDER**2 * np.median(noise)
     alike = np.pad(np.mean(scaled[:, 1:] * scaled[:, :-1], axis=0), 1)
-    return (noise > variances / 2) & (noise > loud) & (np.maximum(alike[1:], alike[:-1]) < ALIKE)
+    noisy = loud & (noise > np.maximum(variances / 2, HARMFUL * np.median(variances)))
+    noisy &= np.maximum(alike[1:], alike[:-1]) < ALIKE
+    return binary_propagation(noisy, mask=noisy | (loud & (noise > FLANK * variances)))

@@ -65,10 +65,9 @@ def test_unmix_is_the_python_call(command):
 
 def test_library_and_admm_flags(command):
     flags = "--solver admm --admm eps_abs=1e-5 --admm max_iter=50 --fix-endmembers -q"
-    assert command(f"unmix in.zarr out.zarr --init library.csv --names water soil {flags}") == (
-        0,
-        "",
-    )
+    status, text = command(f"unmix in.zarr out.zarr --init library.csv --names water soil {flags}")
+    assert status == 0
+    assert text.startswith("plmm: warning: The given spectra fit") and text.count("\n") == 1
     result = plmm.open_result("out.zarr")
     assert result.endmembers.endmember.values.tolist() == ["water", "soil"]
     assert result.settings["admm"]["eps_abs"] == 1e-5

@@ -115,7 +115,7 @@ def test_a_lost_chunk_is_not_read_as_fill(tmp_path):
 def test_a_later_format_is_refused(tmp_path):
     interrupted(tmp_path, 5)
     root = json.loads((tmp_path / "zarr.json").read_text())
-    assert root["attributes"]["plmm_checkpoint"]["format_version"] == 1
+    assert root["attributes"]["plmm_checkpoint"]["format_version"] == 2
     root["attributes"]["plmm_checkpoint"]["format_version"] = 99
     (tmp_path / "zarr.json").write_text(json.dumps(root))
     with pytest.raises(plmm.PLMMError, match=r"format version 99.*Upgrade"):

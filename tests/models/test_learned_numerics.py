@@ -102,9 +102,11 @@ def test_under_white_noise_the_papers_model_knows_its_error():
     rng, M = np.random.default_rng(0), plmm.synthetic.spectra(80, 3).values
     A = rng.dirichlet([8] * 3, (50, 50))
     cube = A @ M.T + rng.normal(0, 0.01, (50, 50, 80))
+    cube[0, 0] = A[0, 0] = np.nan
     result = plmm.unmix(cube, init=M, fix_endmembers=True, alpha=0, gamma=100)
-    errors = np.sqrt(np.mean((result.abundances.values - A) ** 2, axis=(0, 1)))
-    said = np.sqrt(np.mean(result.uncertainty.values**2, axis=(0, 1)))
+    errors = np.sqrt(np.nanmean((result.abundances.values - A) ** 2, axis=(0, 1)))
+    said = np.sqrt(np.nanmean(result.uncertainty.values**2, axis=(0, 1)))
     np.testing.assert_allclose(said, errors, rtol=0.07)
+    assert np.isnan(result.uncertainty[0, 0]).all()
     linear = np.sqrt(np.mean((cube - result.abundances.values @ M.T) ** 2, axis=-1))
     np.testing.assert_allclose(result.linear_rmse, linear)

@@ -146,7 +146,7 @@ def test_the_start_is_stable_across_seeds():
 def test_k_is_estimated_for_linear_scenes(count, noise, dtype):
     start = start_of(dirichlet_cube(SPECTRA[:, :count], (50, 50), noise).astype(dtype))
     assert start.endmembers.shape == (50, count)
-    assert f"K = {count}." in start.notes[0]
+    assert f"shows {count} materials. plot" in start.notes[0]
 
 
 def test_the_noise_is_recovered_beside_variability():

@@ -58,7 +58,7 @@ class Learner:
         for name, family in self.candidates.families.items():
             if name.startswith("cosine"):
                 family.variance /= 1 + (structure / TOLERATED) ** 2
-        if structure > 0:
+        if structure > TOLERATED / 3:
             self._add_scene_modes()
             self._rounds(LAST_ROUNDS, lambda name: name.startswith("scene"))
         caution = 1 + CAUTION * structure

@@ -49,7 +49,8 @@ class Learned:
     @classmethod
     def fit(cls, start: Start, options: Options) -> Self:
         sample, patches = start.evidence.sample, start.evidence.patches
-        Y = sample.spectra[:: -(-len(sample) // LEARNED_PIXELS)].astype(np.float64)
+        wanted = LEARNED_PIXELS // max(1, min(start.endmembers.shape[1] // 12, 6))  # cost is K³
+        Y = sample.spectra[:: -(-len(sample) // wanted)].astype(np.float64)
         hold = np.inf if options.fix_endmembers else FIRM_HOLD if start.trusted else LIGHT_HOLD
         candidates = Candidates.of(start.endmembers, start.members, start.classes)
         learner = Learner(Y, start.endmembers, candidates, hold, options.ignore_outliers)

@@ -10,7 +10,7 @@ from ..faulty_pixels import Screened
 from ..moments import Scatter
 from ..sampling import Pixels
 from ..subspace import noise_edge
-from .materials import GAIN, Judge, best_corners
+from .materials import EXACT, GAIN, Judge, best_corners
 from .neighbours import denoise, misfit_coherence
 from .simplex import (
     VERTEX_WEIGHT,
@@ -55,14 +55,15 @@ def automatic_endmembers(
         weight = credence(fit, axes, group, coherence, simple=axes.shape[1] < len(powers))
         if weight > 0:
             vertices, averaged = settle(fit, pool, points, group)
-            vertices = vertices if calm is not near else toward_extremes(vertices, points)
+            if calm is near and not averaged:
+                vertices = toward_extremes(vertices, points)
             spectra = physical(vertices, fit, pool, axes, group)
             misfit = judge.misfit(spectra.T @ axes)
-            if weight == 1 and judge.least_misfit(count) > GAIN * misfit:
+            if weight == 1 and judge.least_misfit(count) > GAIN * misfit - EXACT:
                 return spectra, _describe(averaged, count)
     means = pixels.endmembers()
     # Facets enclose more than means do, so they explain less only if they miss a material.
-    if vertices is None or misfit > 1.05 * judge.misfit(means.T @ axes):
+    if vertices is None or misfit > 1.05 * judge.misfit(means.T @ axes) + EXACT:
         return means, _describe(count, count)
     spectra = weight * spectra + (1 - weight) * means[:, match(means, spectra)]
     return spectra, _describe(averaged, count)

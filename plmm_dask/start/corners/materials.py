@@ -11,11 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.few_active import MANY, solve_cold
 from ...kernels.quadratic import solve_rows
 from ..subspace import principal_axes
 
 GAIN = 0.67
 """Other corners must leave at most this share of the misfit, or the first ones stay."""
+EXACT = 1e-5
+"""Misfits that differ by less than this are alike."""
 MOST_SWAPS, MOST_SWAPPED = 4, 20
 """Swaps are tried this often, and among no more corners than this."""
 BLACK = 0.05
@@ -26,7 +29,9 @@ _JUDGED_PIXELS = 2000
 def scaled_fit(points: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The amounts (n, K) ≥ 0 of the corners in each point, and the residuals."""
     zeros, corners = np.zeros((len(points), len(corners))), corners.astype(np.float64)
-    amounts = solve_rows(corners @ corners.T, points @ corners.T, zeros, zeros + 1)
+    G, B = corners @ corners.T, points @ corners.T
+    many = len(corners) > MANY
+    amounts = solve_cold(G, B, simplex=False) if many else solve_rows(G, B, zeros, zeros + 1)
     return amounts, points - amounts @ corners
 
 
@@ -65,11 +70,11 @@ class Judge:
         powers = np.linalg.eigvalsh(self._some.T @ self._some)
         return float(powers[:-count].sum() / (powers.sum() or 1)) + 1e-9
 
-    def grown(self, corners: np.ndarray, size: int) -> list[np.ndarray]:
-        """The corners and one more: a group at either end of the residuals' main axis."""
+    def grown(self, corners: np.ndarray, size: int, axes: int = 1) -> list[np.ndarray]:
+        """The corners and one more: a group at either end of each main axis of the residuals."""
         residuals = scaled_fit(self._levelled, corners)[1]
-        reach = residuals @ principal_axes(residuals.T @ residuals, 1)[1][:, 0]
-        groups = (np.sort(np.argpartition(side, -size)[-size:]) for side in (reach, -reach))
+        reach = principal_axes(residuals.T @ residuals, axes)[1].T @ residuals.T
+        groups = (np.sort(np.argpartition(side, -size)[-size:]) for side in (*reach, *-reach))
         return [np.vstack([corners, self.points[group].mean(axis=0)]) for group in groups]
 
     def thinned(self, corners: np.ndarray) -> np.ndarray:
@@ -101,17 +106,20 @@ def best_corners(
         means = weights @ judge.points
         return _Means(judge.misfit(means), means, weights)
 
-    best, others, count = tried(trials[0]), trials[1:], len(trials[0])
+    best, others, count, gain = tried(trials[0]), trials[1:], len(trials[0]), GAIN
     for _ in range(MOST_SWAPS):
-        if judge.least_misfit(count) > GAIN * best.misfit:
+        if judge.least_misfit(count) > gain * best.misfit - EXACT:
             break
         if count <= MOST_SWAPPED:
-            grown = min(map(tried, judge.grown(best.means, size)), key=attrgetter("misfit"))
+            grown = min(
+                map(tried, judge.grown(best.means, size, 1 if gain == GAIN else 2)),
+                key=attrgetter("misfit"),
+            )
             others.append(judge.thinned(grown.means))
         other = min(map(tried, others), key=attrgetter("misfit"), default=best)
-        if other.misfit > GAIN * best.misfit:
+        if other.misfit > gain * best.misfit - EXACT:
             break
-        best, others = other, []
+        best, others, gain = other, [], 0.95  # the first corners have lost their head start
     # The darkest pixels of a dark material are often those in shadow, which tints them.
     lengths = np.linalg.norm(best.means, axis=1, keepdims=True)
     if lengths.min() < BLACK * lengths.max():
