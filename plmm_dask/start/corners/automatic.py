@@ -21,12 +21,14 @@ from .simplex import (
     settle,
     toward_extremes,
 )
-from .vertices import extreme_groups, lift_height, lifted, pure_pixels
+from .vertices import extreme_groups, lift_height, lifted, pure_pixels, shares
 
 QUIET = 0.01
 """Noise below this share of the weakest axis of the mixtures is not worth averaging away."""
 LEAST_PURITY = 0.85
 """However much a material varies, a pixel with less of it than this is a mixture."""
+MOSTLY = 0.7
+"""A material fills the scene if it has this share of this share of the pixels."""
 _FITTED_PIXELS = 6000
 
 
@@ -61,9 +63,9 @@ def automatic_endmembers(
             misfit = judge.misfit(spectra.T @ axes)
             if weight == 1 and judge.least_misfit(count) > GAIN * misfit - EXACT:
                 return spectra, _describe(averaged, count)
-    means = pixels.endmembers()
+    means, least = pixels.endmembers()
     # Facets enclose more than means do, so they explain less only if they miss a material.
-    if vertices is None or misfit > 1.05 * judge.misfit(means.T @ axes) + EXACT:
+    if vertices is None or misfit > 1.05 * least + EXACT:
         return means, _describe(count, count)
     spectra = weight * spectra + (1 - weight) * means[:, match(means, spectra)]
     return spectra, _describe(averaged, count)
@@ -91,21 +93,27 @@ class _PurePixels:
         self._size = max(1, min(screened.company, len(points) // (60 * count)))
         self._count, self._free_brightness = count, free
 
-    def endmembers(self) -> np.ndarray:
+    def endmembers(self) -> tuple[np.ndarray, float]:
+        """The means (L, K), and the misfit that the judge finds in their pixels."""
         trials = _corners(self._points, self._count, self._size, self._free_brightness)
         weights = best_corners(self.judge, trials, self._weights, self._size)
+        misfit = self.judge.misfit(weights @ self._points)
+        # Around a material that fills the scene, the purest pixels are just one side of its spread.
+        mostly = shares(self._points, weights @ self._points).T > MOSTLY
+        for k in np.flatnonzero(mostly.mean(axis=1) > MOSTLY):
+            weights[k] = mostly[k] / mostly[k].sum()
         # A mean of few pixels is noisy outside the leading axes; a mean of many is right there too.
         whole = (weights.astype(self._spectra.dtype) @ self._spectra).T
         leading = self._axes @ (weights @ self._points).T
         trust = 1 / (1 + 10 * weights.max(axis=1))
-        return leading + trust * (whole - leading)
+        return leading + trust * (whole - leading), misfit
 
     def _weights(self, corners: np.ndarray) -> np.ndarray:
         misfit = misfit_level(self._points, corners)
         height = lift_height(corners, 4 * misfit)
         blur = misfit * np.linalg.norm(np.linalg.pinv(lifted(corners, height), 1e-6), axis=0)
         purity = max(LEAST_PURITY, 1 - 8 * float(np.median(blur)))
-        return pure_pixels(self._points, corners, purity, height, self._size)
+        return pure_pixels(self._points, corners, purity, height, max(1, self._size // 3))
 
 
 def _describe(averaged: int, count: int) -> str:
