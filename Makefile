@@ -33,6 +33,7 @@ bench: $(VENV)/.develop
 	$(BIN)/python -m benchmarks
 
 accuracy: $(VENV)/.develop
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	$(BIN)/python -m benchmarks.accuracy
 
 soak: $(VENV)/.run

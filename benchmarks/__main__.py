@@ -13,6 +13,7 @@ BENCHMARKS = {
     "iteration": "speed",
     "fcls": "speed",
     "start": "speed",
+    "limits": "speed",
     "first_run": "speed",
     "scaling": "cluster",
     "long_run": "cluster",

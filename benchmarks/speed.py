@@ -5,6 +5,8 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
+import warnings
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -134,6 +136,29 @@ def start() -> None:
     for name, cube in cubes.items():
         spent = seconds(lambda cube=cube: plmm.unmix(cube, 10).abundances.values, repeats=3)
         row(name, len(plmm.unmix(cube, 10).objective) - 1, spent)
+
+
+def limits() -> None:
+    """Whole runs on 50 x 50 pixels, with many bands or many endmembers."""
+    header("Model", "L", "K", "Seconds", "Peak (MB)", "Time / first", "Memory / first")
+    for model in ("isotropic", "learned"):
+        found = []
+        plmm.unmix(scene((20, 20), 50, 20)["cube"], 20, variability=model).rmse.compute()
+        for bands, count in [(1000, 4), (10_000, 4), (200, 100)]:
+            cube = scene((50, 50), bands, min(count, 20))["cube"].values
+
+            def work(cube: Any = cube, count: int = count, model: str = model) -> None:
+                plmm.unmix(cube, count, variability=model).rmse.compute()
+
+            with warnings.catch_warnings(action="ignore", category=plmm.PLMMWarning):
+                tracemalloc.start()
+                work()
+                peak = tracemalloc.get_traced_memory()[1] / 1e6
+                tracemalloc.stop()
+                started = time.perf_counter()
+                work()
+            found.append((time.perf_counter() - started, peak))
+            row(model, bands, count, *found[-1], *np.divide(found[-1], found[0]))
 
 
 def first_run() -> None:

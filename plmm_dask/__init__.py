@@ -12,7 +12,9 @@ from .errors import PLMMError, PLMMWarning
 
 if TYPE_CHECKING:
     from . import baselines, metrics, plot, synthetic
-    from .api.result import Result, open_result
+    from .api.opening import open_result
+    from .api.result import Result
+    from .api.series import Results, unmix_many
     from .api.unmixing import fcls, unmix
     from .io.convert import convert
     from .io.cube import open_cube
@@ -24,13 +26,15 @@ _MODULES = ("baselines", "metrics", "plot", "synthetic")
 _HOMES = {
     "AdmmSettings": "options",
     "Result": "api.result",
+    "Results": "api.series",
     "convert": "io.convert",
     "fcls": "api.unmixing",
     "library_from_scene": "library.scene",
     "open_cube": "io.cube",
     "open_library": "library",
-    "open_result": "api.result",
+    "open_result": "api.opening",
     "unmix": "api.unmixing",
+    "unmix_many": "api.series",
 }
 __all__ = ["PLMMError", "PLMMWarning", "__version__", *_MODULES, *_HOMES]
 

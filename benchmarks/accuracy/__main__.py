@@ -7,8 +7,22 @@ from pathlib import Path
 
 from plmm_dask import PLMMWarning
 
-from .tables import EXPERIMENTS
+from .dirty import dirty
+from .tables import counts, other_generators, reconstruction, references, synthetic
+from .variability import areas, berlin, learned
 
+_ALL = (
+    berlin,
+    areas,
+    references,
+    dirty,
+    counts,
+    learned,
+    other_generators,
+    synthetic,
+    reconstruction,
+)
+EXPERIMENTS = {experiment.__name__: experiment for experiment in _ALL}
 PAGE = Path(__file__).parents[2] / "docs" / "accuracy.md"
 
 

@@ -1,5 +1,7 @@
 """The scenes that accuracy is measured on, each as a Dataset that `metrics.evaluate` accepts."""
 
+import itertools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -91,6 +93,18 @@ def other_scene(
         cube += fractions[..., k, None] * spectra[:, k] * _factor(variation, shape, bands, rng)
     cube += rng.normal(0, np.sqrt(np.mean(cube**2)) * 10 ** (-snr / 20), cube.shape)
     return _dataset(cube, spectra, fractions)
+
+
+def other_scenes(data: Path, seeds: range) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
+    """Every kind of map and variability, once for each seed, with a description."""
+    kinds = itertools.product(MAPS, (True, False), VARIATIONS, seeds)
+    for index, (maps, pure, variation, seed) in enumerate(kinds):
+        rng = np.random.default_rng([index, 64])
+        count, snr, side = (rng.choice(of) for of in ((3, 4, 6, 8), (20, 30, 40), (48, 64, 96)))
+        spectra = usgs_spectra(data, count, rng)[::2]
+        kind = {"Maps": maps, "Pure pixels": "yes" if pure else "no", "Variability": variation}
+        kind |= {"K": count, "SNR": f"{snr} dB", "seed": seed}
+        yield kind, other_scene(spectra, (side, side), maps, pure, variation, snr, rng)
 
 
 def _field(

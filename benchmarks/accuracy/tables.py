@@ -1,9 +1,8 @@
-"""The experiments. Each yields the lines of its Markdown tables."""
+"""The paper's experiments, and blind unmixing of other scenes. Each yields the lines of its Markdown tables."""
 
 import itertools
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,29 +13,10 @@ import plmm_dask as plmm
 from plmm_dask import baselines, metrics
 
 from . import printed, scenes
+from .markdown import spread, table
 
 BASELINES = (baselines.vca_fcls, baselines.sisal_fcls, baselines.fdns, baselines.aeb)
 MEASURES = ("asam", "gmse_abundances", "gmse_variability", "reconstruction_error")
-REFERENCE_TARGETS = {
-    ("Samson", None): (4.5, 0.29),
-    ("Samson", "brightness"): (1.5, 0.045),
-    ("Jasper", None): (6.0, 0.135),
-    ("Jasper", "brightness"): (3.2, 0.065),
-}
-"""The most mean angle in degrees and abundance RMSE that any seed may give."""
-SYNTHETIC_TARGETS = (0.8, 0.6)
-"""The most aSAM and GMSE(A) of the defaults, over those of VCA/FCLS on the same scene."""
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[str]:
-    for cells in (header, ["---"] * len(header), *rows):
-        yield f"| {' | '.join(map(str, cells))} |"
-    yield ""
-
-
-def spread(values: Any, digits: int = 2, worst: Any = np.max) -> str:
-    """The median, and the worst in brackets."""
-    return f"{np.median(values):.{digits}f} ({worst(values):.{digits}f})"
 
 
 def lower_over_upper(result: Any) -> float:
@@ -66,7 +46,7 @@ def _measure_synthetic(scene: xr.Dataset, weights: tuple[float, float], seed: in
 
 
 def synthetic(data: Path, seeds: range) -> Iterator[str]:
-    """The paper's two tables, after a summary of the defaults against their targets."""
+    """The paper's two tables, after a summary of the defaults."""
     summary, details = [], []
     for (count, pure), weights in printed.WEIGHTS.items():
         runs = [
@@ -93,10 +73,9 @@ def synthetic(data: Path, seeds: range) -> Iterator[str]:
                 ["", "aSAM, °", "GMSE(A)", "GMSE(dM)", "RE", "aSAM ratio", "GMSE(A) ratio"], rows
             ),
         ]
-    targets = ["*target*", *(f"≤ {most}" for most in SYNTHETIC_TARGETS), "< 1", "> 1", "", ""]
     yield from table(
         ["Defaults", "aSAM ratio", "GMSE(A) ratio", "GMSE(dM) ratio", "Lower / upper", "α", "γ"],
-        [*summary, targets],
+        summary,
     )
     yield from details
 
@@ -117,9 +96,12 @@ def reconstruction(data: Path, seeds: range) -> Iterator[str]:
             start = results[0].endmembers
             results.append(plmm.unmix(cube, init=start, gamma=1, tol=1e-2, **weights))
             results.append(plmm.unmix(cube, count, seed=seed))
+            start = results[-1].initial_endmembers
+            results.insert(-1, plmm.unmix(cube, init=start, max_iter=0))
+            results.append(plmm.unmix(cube, count, seed=seed, variability="learned"))
             errors.append([metrics.reconstruction_error(r.reconstruction, cube) for r in results])
-        columns.append(map(_beside, 1e4 * np.transpose(errors), (*paper, np.nan)))
-    names = (*printed.METHODS[:5], "**defaults**")
+        columns.append(map(_beside, 1e4 * np.transpose(errors), (*paper, *[np.nan] * 3)))
+    names = (*printed.METHODS[:5], "FCLS on our start", "defaults", '`"learned"`')
     yield from table(
         ["RE", "Moffett, K = 3", "Cuprite crop, K = 10"], zip(names, *columns, strict=True)
     )
@@ -135,81 +117,83 @@ def references(data: Path, seeds: range) -> Iterator[str]:
     methods: dict[str, Any] = dict(zip(printed.METHODS, BASELINES, strict=False))
     methods |= {
         '`init="vca"`': {"init": "vca"},
-        "**defaults**": {},
+        "FCLS on our start": {"max_iter": 0},
+        "defaults": {},
         "defaults, 100 iterations": {"tol": 0},
-        '**`normalize="brightness"`**': {"normalize": "brightness"},
-        "brightness, 100 iterations": {"normalize": "brightness", "tol": 0},
+        '`normalize="brightness"`': {"normalize": "brightness"},
+        '**`variability="learned"`**': {"variability": "learned"},
     }
-    rows = defaultdict(list)
+    rows, header = defaultdict(list), [""]
     for name in ("Samson", "Jasper"):
         scene = scenes.real_scene(data, name)
+        header += [f"{name}: angle", "RMSE", "rescaled"]
         for label, method in methods.items():
             run, options = (plmm.unmix, method) if isinstance(method, dict) else (method, {})
-            results = (
-                run(scene["cube"], scene.sizes["endmember"], seed=seed, **options) for seed in seeds
-            )
-            angles, errors = np.transpose([angle_and_rmse(result, scene) for result in results])
-            rows[label] += [spread(angles), spread(errors, 3)]
-        for normalize in (None, "brightness"):
-            rows[f"*target, {normalize or 'defaults'}*"] += REFERENCE_TARGETS[name, normalize]
-    header = ["", "Samson, angle", "Samson, RMSE", "Jasper, angle", "Jasper, RMSE"]
+            # A scene this small is used whole, so our start does not depend on the seed.
+            tried = seeds[:1] if run is plmm.unmix and "init" not in options else seeds
+            errors = []
+            for seed in tried:
+                result = run(scene["cube"], scene.sizes["endmember"], seed=seed, **options)
+                A = scenes.on_reference_scale(result, result.abundances.values, scene)
+                errors.append(
+                    [*angle_and_rmse(result, scene), np.std(A - scene["abundances"].values)]
+                )
+            rows[label] += map(spread, np.transpose(errors), (2, 3, 3))
     yield from table(header, ([label, *cells] for label, cells in rows.items()))
 
 
 def other_generators(data: Path, seeds: range) -> Iterator[str]:
     """Scenes of every kind of map and variability, with random spectra, K, noise and size."""
     groups = defaultdict(list)
-    kinds = itertools.product(scenes.MAPS, (True, False), scenes.VARIATIONS, seeds)
-    for index, (maps, pure, variation, seed) in enumerate(kinds):
-        rng = np.random.default_rng([index, 64])
-        count, snr, side = (rng.choice(of) for of in ((3, 4, 6, 8), (20, 30, 40), (48, 64, 96)))
-        spectra = scenes.usgs_spectra(data, count, rng)[::2]
-        scene = scenes.other_scene(spectra, (side, side), maps, pure, variation, snr, rng)
-        ours, theirs = (
-            angle_and_rmse(method(scene["cube"], count, seed=seed), scene)
-            for method in (plmm.unmix, baselines.vca_fcls)
+    for kind, scene in scenes.other_scenes(data, seeds):
+        cube, count, seed = scene["cube"], scene.sizes["endmember"], kind.pop("seed")
+        results = [
+            plmm.unmix(cube, count, seed=seed, variability=v) for v in ("isotropic", "learned")
+        ]
+        ours, learned, theirs = (
+            angle_and_rmse(result, scene)
+            for result in (*results, baselines.vca_fcls(cube, count, seed=seed))
         )
-        labels = (
-            f"Maps: {maps}",
-            f"Pure pixels: {'yes' if pure else 'no'}",
-            f"Variability: {variation}",
-            f"K: {count}",
-            f"SNR: {snr} dB",
-            "**All**",
-        )
-        for place, label in enumerate(labels):
-            groups[place, label].append((ours[0] / theirs[0], (ours[1] / theirs[1]) ** 2))
+        estimate = plmm.unmix(cube, max_iter=0).endmembers.sizes["endmember"]
+        found = ours[0] / theirs[0], (ours[1] / theirs[1]) ** 2, (learned[1] / ours[1]) ** 2
+        for place, label in enumerate([*(f"{k}: {v}" for k, v in kind.items()), "**All**"]):
+            groups[place, label].append(
+                (*found, abs(estimate - count) <= 1, bool(results[0].warnings))
+            )
     rows = []
-    for (_, label), ratios in sorted(groups.items()):
-        met = np.all(np.less_equal(ratios, SYNTHETIC_TARGETS), axis=1)
-        worse = np.greater(ratios, 1)[:, 1]
-        rows.append(
-            [label, len(ratios), *map(spread, np.transpose(ratios)), met.sum(), worse.sum()]
-        )
-    header = ["", "Scenes", "aSAM ratio", "GMSE(A) ratio", "Both targets met", "GMSE(A) worse"]
-    yield from table(header, rows)
+    for (_, label), found in sorted(groups.items()):
+        angle, error, learned, counted, warned = np.transpose(found)
+        counts = (int(marks.sum()) for marks in (error > 1, learned < 1, counted, warned))
+        rows.append([label, len(found), spread(angle), spread(error), spread(learned), *counts])
+    header = ["", "Scenes", "aSAM ratio", "GMSE(A) ratio", "Learned / defaults"]
+    yield from table([*header, "Worse than VCA", "Learned better", "K within 1", "Warned"], rows)
 
 
 def counts(data: Path, seeds: range) -> Iterator[str]:
-    """HySime's estimate of K."""
-    linear = plmm.synthetic.scene(n_endmembers=6, variability=(0, 0))
-    cases = [
-        ("Synthetic, no variability", linear, 6),
-        *((f"Synthetic, K = {k}", scenes.paper_scene(data, k, True, 0), k) for k in (3, 6)),
-        *(
-            (name, scenes.real_scene(data, name), k)
-            for name, k in (("Samson", 3), ("Jasper", 4), ("Moffett", 3), ("Cuprite", "unknown"))
-        ),
-    ]
+    """The estimate of K."""
+
+    def estimated(scene: xr.Dataset) -> tuple[int, bool]:
+        result = plmm.unmix(scene["cube"], max_iter=0)
+        return result.endmembers.sizes["endmember"], any("unclear" in n for n in result.notes)
+
     rows = []
-    for name, scene, known in cases:
-        notes = plmm.unmix(scene["cube"], max_iter=1, tol=0).notes
-        note = next(note for note in notes if note.startswith("HySime"))
-        rows.append([name, known, re.findall(r"\d+", note)[0]])
-    yield from table(["Scene", "Materials", "HySime"], rows)
-
-
-EXPERIMENTS = {
-    experiment.__name__: experiment
-    for experiment in (synthetic, reconstruction, references, other_generators, counts)
-}
+    for name, known in (
+        ("Samson", 3),
+        ("Jasper", 4),
+        ("Moffett", 3),
+        ("HySU", 6),
+        ("HySU crop", 6),
+    ):
+        count, unclear = estimated(scenes.real_scene(data, name))
+        rows.append([name, known, f"{count}{', unclear' * unclear}"])
+    misses = []
+    for count, pure, seed in itertools.product((2, 3, 4, 6, 8), (True, False), seeds):
+        scene = plmm.synthetic.scene(
+            (64, 64), n_endmembers=count, pure_pixels=pure, seed=100 + seed
+        )
+        misses.append(abs(estimated(scene)[0] - count))
+    right, near = (sum(miss <= most for miss in misses) for most in (0, 1))
+    rows.append(
+        [f"{len(misses)} from `synthetic.scene`", "2 to 8", f"{right} right, {near} within one"]
+    )
+    yield from table(["Scene", "Materials", "Estimate"], rows)

@@ -1,9 +1,9 @@
-"""The `Result` class: what can be done with a result's data, and the two ways to get one."""
+"""The `Result` class: what can be done with a result's data."""
 
 import os
 import warnings
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 import xarray as xr
@@ -16,7 +16,6 @@ from ..library import identify
 from ..library.names import unique_names
 from ..result.contents import build_contents
 from ..result.data import ResultData
-from ..result.reading import read_contents
 from ..result.writing import write_result
 from ..run.given_spectra import given_spectra
 from ..run.job import Job
@@ -57,21 +56,11 @@ class Result(ResultData):
         storage_options
             Passed to fsspec for a URL.
         """
-        for attempts_left in range(SETBACKS, -1, -1):
-            contents = self._contents
-            arrays = contents.maps().drop_vars("variability", errors="ignore")
-            arrays = arrays.assign({n: getattr(self, n).variable for n in self._maps_at_hand()})
-            if variability:
-                arrays["variability"] = self.variability.variable
-            try:
-                write_result(
-                    arrays, contents.record, target, overwrite, storage_options, self.inputs
-                )
-                return
-            except StateLostError:
-                if contents.redo is None or not attempts_left:
-                    raise
-                self._contents = replace(contents, arrays=contents.redo())
+
+        def groups(scenes: list[xr.Dataset]) -> dict:
+            return {None: (scenes[0], asdict(self._contents.record))}
+
+        save_results([self], groups, target, overwrite, variability, storage_options)
 
     def transform(
         self,
@@ -194,25 +183,32 @@ class Result(ResultData):
         return as_html(self)
 
 
-def open_result(
-    source: Target, *, cube: Any = None, storage_options: StorageOptions = None
-) -> Result:
-    """Open a result that `Result.save` wrote. Its maps stay lazy.
+def save_results(
+    results: Sequence[Result],
+    groups: Callable[[list[xr.Dataset]], dict],
+    target: Target,
+    overwrite: bool,
+    variability: bool,
+    storage_options: StorageOptions,
+) -> None:
+    """Write the ``groups`` made of their arrays; again if abundances went with a worker."""
+    inputs = tuple(place for result in results for place in result.inputs)
+    for attempts_left in range(SETBACKS, -1, -1):
+        scenes = []
+        for result in results:
+            names = [*result._maps_at_hand(), *["variability"] * variability]
+            arrays = result._contents.maps().drop_vars("variability", errors="ignore")
+            scenes.append(arrays.assign({name: getattr(result, name).variable for name in names}))
+        try:
+            return write_result(groups(scenes), target, overwrite, storage_options, inputs)
+        except StateLostError:
+            for result in results:
+                if result._contents.redo is None or not attempts_left:
+                    raise
+                result._contents = replace(result._contents, arrays=result._contents.redo())
 
-    Parameters
-    ----------
-    source
-        A path, a URL or a Zarr store.
-    cube
-        The cube that was unmixed, from which the variability and the reconstruction are rebuilt.
-        Needed only if it has moved, was in memory, or takes other storage options.
-    storage_options
-        Passed to fsspec for a URL, and for the cube's if that has the same scheme.
-    """
-    return Result(read_contents(source, cube, storage_options))
 
-
-def unmix_job(job: Job, progress: Progress) -> Result:
+def unmix_job(job: Job, progress: Progress, stacklevel: int = 3) -> Result:
     """Run a job, and give its warnings to the caller's caller."""
     try:
         with watched():
@@ -220,5 +216,5 @@ def unmix_job(job: Job, progress: Progress) -> Result:
     finally:
         progress.end_line()
     for text in result.warnings:
-        warnings.warn(text, PLMMWarning, stacklevel=3)
+        warnings.warn(text, PLMMWarning, stacklevel=stacklevel)
     return result

@@ -1,8 +1,7 @@
 """`unmix` and `fcls`."""
 
-import inspect
-import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,19 +10,18 @@ import xarray as xr
 
 from ..engine.cluster import resources
 from ..engine.residence import plan_tile
-from ..errors import InputError
-from ..io.cube import open_cube
+from ..io.cube import open_cube, reopen_cube
 from ..io.origin import origin
 from ..kernels.fcls import fcls_pixels
 from ..library import fit_to_cube
-from ..options import STARTS, AdmmSettings, Options, check_count, count, refuse_for_learned
+from ..options import AdmmSettings, check_count, count
 from ..result.labels import labelled
-from ..run.given_spectra import given_spectra
-from ..run.job import Job
 from ..run.progress import Listener, Progress
+from ..run.resuming import reading_of
 from ..run.screening import valid_pixels
 from ..storage import StorageOptions, Target
 from ..tiles.mapping import like_tiles
+from .arguments import checked_options, job_for
 from .result import Result, unmix_job
 
 
@@ -118,38 +116,10 @@ def unmix(
         Passed to `open_cube`: ``variable``, ``nodata``, ``mask``, ``exclude`` and the rest.
     """
     given = dict(locals())
-    if unknown := set(open_options) - set(inspect.signature(open_cube).parameters):
-        raise TypeError(f"unmix() got an unexpected keyword argument {min(unknown)!r}")
-    named = isinstance(init, str) and init in STARTS
-    if isinstance(init, str) and not named and not ({".", "/", os.sep} & set(init)):
-        raise InputError(
-            f"init must be {', '.join(map(repr, STARTS))}, spectra or the path of a spectral "
-            f"library, not {init!r}."
-        )
-    classes = None if classes is False else classes
-    if classes is not None and named:
-        raise InputError("classes (--classes) groups the spectra of a library. Give it as init=.")
-    if classes is not None and variability == "isotropic":
-        raise InputError('classes (--classes) needs variability="learned". Leave variability out.')
-    if variability is None:
-        given["variability"] = "isotropic" if classes is None else "learned"
-    if fix_endmembers is None:
-        given["fix_endmembers"] = classes is not None
-    if given["variability"] == "learned":
-        refuse_for_learned(given)
-    options = Options.among({**given, "init": init if named else "spectra"})
-    if reference is not None and endmember_penalty != "reference":
-        raise InputError(
-            f'reference= belongs to endmember_penalty="reference", not {endmember_penalty!r}. '
-            "Leave one of them out."
-        )
-    listener = Progress(progress)
-    opened = open_cube(cube, storage_options=storage_options, **open_options)
-    roles = {"reference": reference} if reference is not None else {}
-    roles = roles if named else {"init": init, **roles}
-    spectra = given_spectra(opened, roles, n_endmembers, classes)
-    job = Job(opened, options, spectra, checkpoint, checkpoint_every, storage_options)
-    return unmix_job(job, listener)
+    options, listener = checked_options(given), Progress(progress)
+    edition = reading_of(checkpoint, storage_options)
+    opened = reopen_cube(cube, edition, storage_options=storage_options, **open_options)
+    return unmix_job(replace(job_for(opened, options, given), reading=edition), listener)
 
 
 def fcls(cube: Any, endmembers: Any, **open_options: Any) -> xr.DataArray:

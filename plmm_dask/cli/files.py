@@ -2,10 +2,9 @@
 
 from argparse import Namespace
 
-from ..api.result import open_result
 from ..io import convert as conversion
 from ..storage import describe
-from .resources import cluster, library, open_options
+from .resources import cluster, library, one_result, open_options
 
 
 def convert(args: Namespace) -> None:
@@ -17,7 +16,7 @@ def convert(args: Namespace) -> None:
 
 
 def export(args: Namespace) -> None:
-    result = open_result(args.result, storage_options=args.storage_options)
+    result = one_result(args)
     with cluster(args):
         paths = result.export(
             args.target,
@@ -30,7 +29,7 @@ def export(args: Namespace) -> None:
 
 
 def report(args: Namespace) -> None:
-    result = open_result(args.result, cube=args.cube, storage_options=args.storage_options)
+    result = one_result(args)
     with cluster(args):
         print(
             result.report(
@@ -40,7 +39,7 @@ def report(args: Namespace) -> None:
 
 
 def identify(args: Namespace) -> None:
-    result = open_result(args.result, storage_options=args.storage_options)
+    result = one_result(args, any_scene=True)
     options = {name: getattr(args, name) for name in ("count", "wavelength_range", "continuum")}
     found = result.identify(library(args.library, args), **options)
     for position, label in enumerate(found["endmember"].values):

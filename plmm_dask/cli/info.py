@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from dask.utils import format_bytes
 
-from ..api.result import open_result
+from ..api.opening import open_result
 from ..errors import InputError
 from ..io.bands import listed
 from ..io.cube import open_cube

@@ -36,7 +36,10 @@ def build_parser() -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
         sub.set_defaults(run=run)
         for key, text in positionals.items():
-            sub.add_argument(key, metavar=key.upper(), help=text)
+            several: dict[str, Any] = {"nargs": "+"} if key == "inputs" else {}
+            sub.add_argument(
+                key, metavar=key.upper().replace("INPUTS", "INPUT"), help=text, **several
+            )
         for add_group in groups:
             add_group(sub)
         return sub
@@ -44,9 +47,15 @@ def build_parser() -> argparse.ArgumentParser:
     cube, result = "a cube: a file, a Zarr store or a URL", "a store that `plmm unmix` wrote"
     store = "the Zarr store to write: a path or a URL"
     groups: tuple[Any, ...] = (_model, _solver, _library, _reading, _storage, _cluster, _overwrite)
-    sub = command("unmixing.unmix", "unmix a cube", *groups, input=cube, output=store)
-    sub.add_argument("--save-variability", action="store_true", help="also write the full dM")
-    sub.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    cubes = f"{cube}. Several, or one with a time axis, share their endmembers"
+    command("unmixing.unmix", "unmix a cube", *groups, _saving, inputs=cubes, output=store)
+
+    summary = "unmix another cube with a result's endmembers and weights"
+    groups = (_tile, _scene, _reading, _storage, _cluster, _overwrite, _saving)
+    sub = command("unmixing.transform", summary, *groups, result=result, input=cube, output=store)
+    sub.add_argument("--max-iter", type=int, metavar="N", help="(default: the result's)")
+    sub.add_argument("--tol", type=float, help="(default: the result's)")
+    sub.add_argument("--checkpoint", metavar="STORE", help="from which the same command resumes")
 
     summary = "describe a result, or a cube and what a run would drop"
     sub = command("info.info", summary, _reading, _storage, _cluster, input="a cube or a result")
@@ -71,7 +80,14 @@ def build_parser() -> argparse.ArgumentParser:
     target = "a folder, or a file whose ending picks the format"
     summary = "write maps for a GIS, and endmembers as a library"
     sub = command(
-        "files.export", summary, _storage, _cluster, _overwrite, result=result, target=target
+        "files.export",
+        summary,
+        _scene,
+        _storage,
+        _cluster,
+        _overwrite,
+        result=result,
+        target=target,
     )
     sub.add_argument("--format", nargs="+", help="any of geotiff, envi, csv and sli")
     sub.add_argument(
@@ -82,7 +98,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     summary, page = "write a page of pictures and settings", "the HTML file to write"
     sub = command(
-        "files.report", summary, _storage, _cluster, _overwrite, result=result, output=page
+        "files.report", summary, _scene, _storage, _cluster, _overwrite, result=result, output=page
     )
     sub.add_argument("--cube", help="the cube that was unmixed, if it has moved")
 
@@ -99,6 +115,16 @@ def build_parser() -> argparse.ArgumentParser:
     files = {"input": cube, "places": places, "output": "the .csv or .sli file to write"}
     command("library.library", summary, _places, _reading, _storage, _cluster, _overwrite, **files)
     return parser
+
+
+def _saving(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--save-variability", action="store_true", help="also write the full dM")
+    add("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+
+def _scene(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--scene", type=int, metavar="N", help="of a result of several, from 0")
 
 
 def _places(parser: argparse.ArgumentParser) -> None:

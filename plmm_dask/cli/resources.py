@@ -1,4 +1,4 @@
-"""The cube, the libraries and the cluster that a subcommand's flags name."""
+"""The cube, the libraries, the result and the cluster that a subcommand's flags name."""
 
 import logging
 from argparse import Namespace
@@ -12,6 +12,8 @@ import xarray as xr
 from dask.utils import parse_bytes
 from distributed import Client, LocalCluster
 
+from ..api.opening import open_result
+from ..api.result import Result
 from ..engine.cluster import check_cluster, resources
 from ..errors import ClusterError, InputError
 from ..library import open_library
@@ -90,3 +92,24 @@ def _joined(address: str) -> Client:
             f"No Dask scheduler answers at {shown} ({type(error).__name__}). Check the address, "
             "such as tcp://host:8786, that the scheduler runs, and any TLS settings."
         ) from error
+
+
+def one_result(args: Namespace, any_scene: bool = False) -> Result:
+    """The stored result, or its scene that --scene names; the first, if ``any_scene`` will do."""
+    number, cube = getattr(args, "scene", None), getattr(args, "cube", None)
+    found = open_result(args.result, storage_options=args.storage_options)
+    count = 1 if isinstance(found, Result) else len(found)
+    number = 0 if number is None and (any_scene or count == 1) else number
+    if number not in range(count):
+        raise InputError(
+            f"{describe(args.result)} holds {count} scene{'s' * (count > 1)}. Choose one with "
+            f"--scene, from 0 to {count - 1}."
+        )
+    if cube is not None:
+        cube = (
+            cube
+            if isinstance(found, Result)
+            else [cube if n == number else None for n in range(count)]
+        )
+        found = open_result(args.result, cube=cube, storage_options=args.storage_options)
+    return found if isinstance(found, Result) else found[number]

@@ -1,4 +1,4 @@
-"""``plmm unmix`` and ``plmm demo``."""
+"""``plmm unmix``, ``plmm transform`` and ``plmm demo``."""
 
 import inspect
 import sys
@@ -9,35 +9,58 @@ from pathlib import Path
 
 from .. import metrics, synthetic
 from ..api import unmixing as api
+from ..api.result import Result
+from ..api.series import Results, open_scenes, unmix_many
 from ..errors import ExistsError, InputError
 from ..io.convert import convert
 from ..io.cube import open_cube
 from ..io.origin import origin
 from ..options import STARTS, count, whole_number
 from ..storage import check_writable, describe
-from .resources import cluster, library, open_options
+from .resources import cluster, library, one_result, open_options
 
 
 def unmix(args: Namespace) -> None:
     """Everything that can be refused without reading the cube is refused first."""
-    cube = open_cube(args.input, **open_options(args))
+    reading = open_options(args)
+    cubes, _ = open_scenes(args.inputs, reading.pop("storage_options"), reading)
     paths = {"init": None if args.init in STARTS else args.init, "reference": args.reference}
     given = {role: library(path, args) for role, path in paths.items() if path is not None}
     if not given and any(v for k, v in vars(args).items() if k.startswith(("names", "library"))):
         raise InputError(
             "--names and --library-* need a library. Give it as --init or --reference."
         )
-    inputs = [*origin(cube).inputs, *([args.checkpoint] if args.checkpoint else [])]
-    saving = {"overwrite": args.overwrite, "storage_options": args.storage_options}
-    check_writable(args.output, inputs=inputs, **saving)
+    _check_output(args, [place for cube in cubes for place in origin(cube).inputs])
     known = inspect.signature(api.unmix).parameters
     keywords: dict = {k: v for k, v in (vars(args) | given).items() if k in known}
     keywords |= {"admm": dict(args.admm) if args.admm else None, "progress": not args.quiet}
     if args.endmember_penalty == "none":
         keywords["endmember_penalty"] = None
     with cluster(args):
-        result = api.unmix(cube, args.endmembers, **keywords)
-        result.save(args.output, variability=args.save_variability, **saving)
+        if len(cubes) == 1:
+            _save(api.unmix(cubes[0], args.endmembers, **keywords), args)
+        else:
+            _save(unmix_many(args.inputs, args.endmembers, **keywords, **reading), args)
+
+
+def transform(args: Namespace) -> None:
+    stored, cube = one_result(args, any_scene=True), open_cube(args.input, **open_options(args))
+    _check_output(args, [*origin(cube).inputs, *stored.inputs])
+    names = ("max_iter", "tol", "tile", "checkpoint", "storage_options")
+    keywords = {name: getattr(args, name) for name in names}
+    with cluster(args):
+        _save(stored.transform(cube, progress=not args.quiet, **keywords), args)
+
+
+def _check_output(args: Namespace, inputs: list[str]) -> None:
+    inputs += [args.checkpoint] if args.checkpoint else []
+    saving = {"overwrite": args.overwrite, "storage_options": args.storage_options}
+    check_writable(args.output, inputs=inputs, **saving)
+
+
+def _save(result: Result | Results, args: Namespace) -> None:
+    saving = {"overwrite": args.overwrite, "storage_options": args.storage_options}
+    result.save(args.output, variability=args.save_variability, **saving)
     if not args.quiet:
         print(f"Saved {describe(args.output)}")
 

@@ -15,6 +15,7 @@ from .maps import (
     uncertainty,
     variability_energy,
 )
+from .time_series import series
 
 __all__ = [
     "abundances",
@@ -28,6 +29,7 @@ __all__ = [
     "objective",
     "pixel",
     "rmse",
+    "series",
     "uncertainty",
     "variability_energy",
 ]

@@ -86,11 +86,11 @@ def endmembers(
     units = "normalised value" if result.brightness is not None else "value"
     canvas.label_edges(panels, columns if axes is None else None, axis.label, units)
     for ax in panels:
-        _tidy(ax)
+        tidy(ax)
     if together:
         labels = [canvas.shortened(name, 28) for name in names]
         grey = [_in_grey(key) for key in keys]
-        _legend(panels[0], [*lines, *grey], [*labels, *keys], outside=axes is None)
+        legend(panels[0], [*lines, *grey], [*labels, *keys], outside=axes is None)
     elif axes is None:
         handles, labels = [lines[0], *keys.values()], ["endmember", *keys]
         canvas.legend(figure, handles, labels, loc="outside upper center", ncols=3)
@@ -116,7 +116,7 @@ def modes(result: ResultData, *, axes: Any = None) -> Figure:
             for j, mode in enumerate(found.values[:, k].T)
         ]
         canvas.title(ax, name, 34)
-        _tidy(ax)
+        tidy(ax)
     canvas.label_edges(panels, columns if axes is None else None, axis.label, "change of value")
     for ax in panels:
         ax.tick_params(labelleft=True)
@@ -172,8 +172,8 @@ def pixel(result: ResultData, row: int, column: int, *, ax: Axes | None = None) 
     error = np.sqrt(np.mean((observed - fit) ** 2))
     canvas.title(ax, f"row {row % height}, column {column % width}: RMSE {error:.3g}")
     canvas.label_edges([ax], None, axis.label, "value")
-    _tidy(ax)
-    _legend(ax, handles, labels, outside=own)
+    tidy(ax)
+    legend(ax, handles, labels, outside=own)
     return figure
 
 
@@ -191,7 +191,7 @@ def objective(result: ResultData, *, ax: Axes | None = None) -> Figure:
         ax.yaxis.set_minor_formatter(ticker.NullFormatter())
     canvas.title(ax, ending(result))
     canvas.label_edges([ax], None, "iteration", "objective J")
-    _tidy(ax)
+    tidy(ax)
     return figure
 
 
@@ -219,7 +219,7 @@ def endmember_count(result: ResultData, *, axes: Any = None) -> Figure:
     canvas.title(right, "the last above the line; grey is unclear")
     for ax, label in ((left, "residual, % of the signal"), (right, "merit of the K-th material")):
         canvas.label_edges([ax], None, "number of materials, K", label)
-        _tidy(ax)
+        tidy(ax)
     return figure
 
 
@@ -239,13 +239,13 @@ def _in_grey(key: str) -> Any:
     return canvas.matplotlib("patches").Patch(color="0.85", linewidth=0)
 
 
-def _tidy(ax: Axes) -> None:
+def tidy(ax: Axes) -> None:
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(True, color="0.92", linewidth=0.6)
     ax.set_axisbelow(True)
 
 
-def _legend(ax: Axes, handles: list[Any], labels: list[str], outside: bool) -> None:
+def legend(ax: Axes, handles: list[Any], labels: list[str], outside: bool) -> None:
     place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if outside else {}
     canvas.legend(ax, handles, labels, ncols=math.ceil(len(labels) / 18), **place)

@@ -19,19 +19,42 @@ from ..storage import StorageOptions, Target, describe, is_empty, open_finished,
 from ..storage.places import local_path
 from .contents import Contents
 from .labels import SMALL
+from .series import unstack
 from .writing import FORMAT_VERSION, PREFIX, VERSION_KEY
 
 
-def read_contents(source: Target, cube: Any, storage_options: StorageOptions) -> Contents:
-    """See `open_result`."""
-    place = describe(source)
-    arrays = _open_group(source, storage_options)
-    arrays.attrs.setdefault(f"{PREFIX}reading", 1)
-    stored = {
-        f.name: arrays.attrs[PREFIX + f.name]
-        for f in fields(Record)
-        if PREFIX + f.name in arrays.attrs
-    }
+def read_store(
+    source: Target, cube: Any, storage_options: StorageOptions
+) -> tuple[list[Contents], np.ndarray | None]:
+    """See `open_result`. The labels are None unless the store holds a series of scenes."""
+    place, root = describe(source), _open_group(source, storage_options)
+    facts = _facts(root)
+    if "scenes" not in facts:
+        return [_contents(root, facts, place, cube, storage_options)], None
+    records, labels = facts["scenes"], np.array(root["time"].values.tolist(), _kind(root["time"]))
+    if cube is not None and not (isinstance(cube, list | tuple) and len(cube) == len(records)):
+        raise InputError(f"{place} holds {len(records)} scenes, so cube= must list as many cubes.")
+    if "abundances" in root:
+        scenes = unstack(root)
+    else:
+        scenes = [_open_group(source, storage_options, str(n)) for n in range(len(records))]
+    each = zip(scenes, records, cube or [None] * len(records), strict=True)
+    return [_contents(arrays, own, place, c, storage_options) for arrays, own, c in each], labels
+
+
+def _kind(labels: xr.DataArray) -> Any:
+    return str if labels.dtype.kind in "OT" else labels.dtype
+
+
+def _facts(arrays: xr.Dataset) -> dict[str, Any]:
+    return {k.removeprefix(PREFIX): v for k, v in arrays.attrs.items() if k.startswith(PREFIX)}
+
+
+def _contents(
+    arrays: xr.Dataset, facts: dict, place: str, cube: Any, storage_options: StorageOptions
+) -> Contents:
+    stored = {f.name: facts[f.name] for f in fields(Record) if f.name in facts}
+    stored.setdefault("reading", 1)
     record = Record(**stored)
     record = replace(record, settings={"variability": "isotropic", **record.settings})  # format 1
     record = replace(record, notes=tuple(record.notes), warnings=tuple(record.warnings))
@@ -84,11 +107,13 @@ def _format_version(source: Target, storage_options: StorageOptions) -> Any:
         return None
 
 
-def _open_group(source: Target, storage_options: StorageOptions) -> xr.Dataset:
+def _open_group(
+    source: Target, storage_options: StorageOptions, group: str | None = None
+) -> xr.Dataset:
     place, version = describe(source), _format_version(source, storage_options)
     if version in range(1, FORMAT_VERSION + 1):
         store = open_finished(source, storage_options=storage_options)
-        arrays: xr.Dataset = xr.open_zarr(store.without_gaps())
+        arrays: xr.Dataset = xr.open_zarr(store.without_gaps(), group=group)
         return arrays
     if version is not None:
         raise InputError(

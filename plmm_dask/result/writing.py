@@ -1,6 +1,6 @@
 """Writing a result as a Zarr group that plain xarray reads. docs/result.md has the format."""
 
-from dataclasses import asdict
+from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
@@ -8,7 +8,6 @@ from zarr.codecs import BloscCodec
 
 from .._version import __version__
 from ..io.attributes import json_safe
-from ..run.record import Record
 from ..storage import StorageOptions, Target, new_store
 
 FORMAT_VERSION = 2
@@ -17,28 +16,35 @@ PREFIX = "plmm_"
 
 
 def write_result(
-    arrays: xr.Dataset,
-    record: Record,
+    groups: Mapping[str | None, tuple[xr.Dataset, Mapping[str, Any]]],
     target: Target,
     overwrite: bool,
     storage_options: StorageOptions,
     inputs: tuple[str, ...],
 ) -> None:
-    """Write ``arrays`` tile by tile from the workers."""
+    """Write each group's arrays, tile by tile from the workers, and its facts. None is the root."""
+    with new_store(
+        target, overwrite=overwrite, storage_options=storage_options, inputs=inputs
+    ) as store:
+        for group, (arrays, facts) in groups.items():
+            _dataset(arrays, facts).to_zarr(
+                store, mode="w", group=group, consolidated=False, write_empty_chunks=True
+            )
+
+
+def _dataset(arrays: xr.Dataset, facts: Mapping[str, Any]) -> xr.Dataset:
     attrs = {
         **{key: value for key, value in arrays.attrs.items() if not str(key).startswith(PREFIX)},
         VERSION_KEY: FORMAT_VERSION,
         f"{PREFIX}version": __version__,
-        **{PREFIX + name: value for name, value in asdict(record).items()},
+        **{PREFIX + name: value for name, value in facts.items()},
     }
-    tile = dict(zip(("y", "x"), arrays["abundances"].data.chunksize, strict=False))
+    tile: dict[str, int] = {"time": 1}
+    if "abundances" in arrays:
+        tile |= {dim: max(arrays.variables["abundances"].chunksizes[dim]) for dim in ("y", "x")}
     variables = {name: _storable(variable, tile) for name, variable in arrays.variables.items()}
     coords = {name: variables.pop(name) for name in arrays.coords}
-    dataset = xr.Dataset(variables, coords, json_safe(attrs))
-    with new_store(
-        target, overwrite=overwrite, storage_options=storage_options, inputs=inputs
-    ) as store:
-        dataset.to_zarr(store, mode="w", consolidated=False, write_empty_chunks=True)
+    return xr.Dataset(variables, coords, json_safe(attrs))
 
 
 def _storable(variable: xr.Variable, tile: dict[str, int]) -> xr.Variable:
@@ -46,8 +52,10 @@ def _storable(variable: xr.Variable, tile: dict[str, int]) -> xr.Variable:
     variable = variable.to_base_variable()
     if variable.dtype.kind in "US":  # Zarr v3 specifies variable-length strings only
         variable = variable.astype(str).astype(object)
-    if variable.chunks is not None and "band" not in variable.dims[2:]:
-        variable = variable.chunk({dim: tile.get(str(dim), -1) for dim in variable.dims})
+    if variable.chunks is not None:
+        blocks = {"y", "band", "endmember"} <= set(variable.dims)  # dM comes in parts of a tile
+        sizes = {d: max(c) for d, c in variable.chunksizes.items()} if blocks else tile
+        variable = variable.chunk({dim: sizes.get(str(dim), -1) for dim in variable.dims})
     encoding: dict[str, Any] = {}
     if variable.dtype.kind == "f":
         encoding["compressors"] = (BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"),)

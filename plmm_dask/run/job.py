@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from ..io.stored import EDITION
 from ..models.base import Model
 from ..options import Options
 from ..storage import StorageOptions, Target
@@ -16,6 +17,7 @@ class Job:
     """The checked arguments of `unmix`.
 
     ``parent`` holds the model and the labelled endmembers of a result that is being transformed.
+    ``reading`` is the edition of the rules by which the cube was opened.
     """
 
     cube: xr.DataArray
@@ -25,6 +27,15 @@ class Job:
     checkpoint_every: int | None = None
     storage_options: StorageOptions = None
     parent: tuple[Model, xr.DataArray] | None = None
+    reading: int = EDITION
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the start is spectra with names."""
+        labels = self.spectra.labels
+        return (
+            self.options.init == "spectra" and labels is not None and labels.dtype.kind not in "iu"
+        )
 
     def names(self, count: int) -> list[str]:
         """The endmembers, as a message calls them."""

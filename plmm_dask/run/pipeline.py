@@ -52,6 +52,7 @@ def run(job: Job, progress: Progress) -> Outcome:
     # The same tiles add up in the same order, so a resumed run is exact on any cluster.
     tile = options.tile or (tuple(saved["tile"]) if saved else None)
     flags = {"drop_constant": job.parent is None, "hashed": checkpoint is not None}
+    flags["scaled_fills"] = job.reading > 1
     scene, tiles = prepare(job.cube, job.spectra, tile, progress, **flags)
     check_count(count, tiles.shape[2])
     if checkpoint is not None:
@@ -75,9 +76,10 @@ def run(job: Job, progress: Progress) -> Outcome:
             f"{outliers:,} outlying pixel{'s' * (outliers > 1)} had no say in the endmembers or "
             "in J, and got the linear model's abundances."
         )
-    progress.warnings += unused(greatest, job.names(len(greatest)))
-    if labels is not None and labels.dtype.kind not in "iu" and options.init == "spectra":
-        progress.warnings += drifted(first, point.endmembers, job.names(len(labels)))
+    if job.parent is None:  # another scene may well lack one of them
+        progress.warnings += unused(greatest, job.names(len(greatest)))
+    if job.is_named:
+        progress.warnings += drifted(first, point.endmembers, job.names(len(greatest)))
 
     converged = has_converged(point.objective, options.tol)
     _conclude(converged, point.objective, options, progress)
@@ -141,6 +143,7 @@ def _record(
         brightness=json_safe(kept.get("brightness")),
         parameters={k: v for k, v in kept.items() if isinstance(v, float) and k not in WEIGHTS},
         converged=converged,
+        reading=job.reading,
         notes=tuple(progress.notes),
         warnings=tuple(progress.warnings),
     )

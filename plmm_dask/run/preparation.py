@@ -44,6 +44,7 @@ def prepare(
     *,
     drop_constant: bool = True,
     hashed: bool = False,
+    scaled_fills: bool = True,
 ) -> tuple[Scene, da.Array]:
     """Tile and screen the bands that given spectra cover. The tiles are in memory if they fit."""
     source, available = origin(cube), resources()
@@ -57,6 +58,7 @@ def prepare(
         tiles, covered, start=start, drop_constant=drop_constant, hashed=hashed
     )
 
+    screening = replace(screening, scaled_fills=scaled_fills)
     labels = cube["band"].values
     dropped = {reason: list(bands) for reason, bands in source.dropped.items()}
     for reason, bands in {UNCOVERED: np.flatnonzero(~covered), **screening.dropped}.items():

@@ -1,11 +1,13 @@
 """A job's checkpoint, which only the same call on the same cube may resume."""
 
+from contextlib import suppress
 from dataclasses import asdict
 
 from ..engine.checkpoint import Checkpoint
-from ..errors import InputError
+from ..errors import InputError, PLMMError
+from ..io.stored import EDITION
 from ..options import whole_number
-from ..storage import describe, overlaps
+from ..storage import StorageOptions, Target, describe, overlaps
 from .job import Job
 from .screening import Census
 
@@ -36,3 +38,12 @@ def require_cube(checkpoint: Checkpoint, job: Job, census: Census) -> None:
     """Refuse a checkpoint of other values."""
     form = {"the shape": job.cube.shape, "the data type": job.cube.dtype.name}
     checkpoint.require("cube", form | {"the checksum of the values": f"{census.checksum:016x}"})
+
+
+def reading_of(target: Target | None, storage_options: StorageOptions) -> int:
+    """The edition of the rules of reading that a checkpoint's run began under."""
+    with suppress(PLMMError):  # `open_checkpoint` says what is wrong with it
+        start = None if target is None else Checkpoint(target, storage_options, None).start
+        if start is not None and "noisy" not in start:  # it was written in format 1
+            return 1
+    return EDITION

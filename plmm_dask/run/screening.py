@@ -67,10 +67,11 @@ class Screening:
     dropped: dict[str, np.ndarray]
     clean: bool
     census: Census
+    scaled_fills: bool = True
 
     def apply(self, tiles: da.Array) -> da.Array:
         """The screened cube."""
-        return tiles if self.clean else screened(tiles, self.keep)
+        return tiles if self.clean else screened(tiles, self.keep, self.scaled_fills)
 
     def remarks(self, labels: np.ndarray, pixels: int, valid: int) -> tuple[list[str], list[str]]:
         """Notes and warnings on the pixels that were left out. ``labels`` name the cube's bands."""

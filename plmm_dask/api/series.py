@@ -1,0 +1,183 @@
+"""`unmix_many`, and the sequence of results that it returns."""
+
+import inspect
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..engine.cluster import check_cluster
+from ..errors import InputError
+from ..io.cube import open_cube
+from ..io.dates import split_dates
+from ..models import MODELS
+from ..result.series import on_one_grid, stack
+from ..run.given_spectra import given_spectra
+from ..run.job import Job
+from ..run.pooling import on_its_bands, shared_fit
+from ..run.progress import Progress
+from ..storage import StorageOptions, Target
+from ..storage.places import as_text
+from ..tiles.watch import watched
+from .arguments import checked_options, job_for
+from .result import Result, save_results, unmix_job
+from .unmixing import unmix
+
+
+class Results(Sequence[Result]):
+    """One `Result` for each scene of `unmix_many`; it is not built directly."""
+
+    def __init__(self, results: Sequence[Result], labels: np.ndarray) -> None:
+        self._results, self._labels = list(results), labels
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = self._results[index]
+        return Results(chosen, self._labels[index]) if isinstance(index, slice) else chosen
+
+    @property
+    def time(self) -> xr.DataArray:
+        """Each scene's date, or else its position."""
+        return xr.DataArray(self._labels, {"time": self._labels}, "time", "time")
+
+    @property
+    def endmembers(self) -> xr.DataArray:
+        """The endmembers that the scenes share, on the bands of the first."""
+        return self._results[0].endmembers
+
+    @property
+    def abundances(self) -> xr.DataArray:
+        """A, (time, y, x, endmember), if the scenes lie on one grid."""
+        return self.to_dataset()["abundances"]
+
+    def to_dataset(self) -> xr.Dataset:
+        """All the maps along ``time``, lazily, if the scenes lie on one grid."""
+        return stack([result._contents.maps() for result in self], self._labels)
+
+    def rename(self, names: Iterable[str]) -> "Results":
+        """As `Result.rename`."""
+        names = names if isinstance(names, str | xr.DataArray) else list(names)
+        return Results([result.rename(names) for result in self], self._labels)
+
+    def save(
+        self,
+        target: Target,
+        *,
+        overwrite: bool = False,
+        variability: bool = False,
+        storage_options: StorageOptions = None,
+    ) -> None:
+        """Write one Zarr store for `open_result`. The keywords are those of `Result.save`.
+
+        Scenes on one grid and one set of bands are stacked along ``time``. Otherwise each gets a
+        group, named by its position.
+        """
+
+        def groups(scenes: list[xr.Dataset]) -> dict:
+            facts = {"scenes": [asdict(result._contents.record) for result in self]}
+            same_bands = all(r.endmembers.equals(self.endmembers) for r in self)
+            if same_bands and on_one_grid(scenes):
+                return {None: (stack(scenes, self._labels), facts)}
+            root = xr.Dataset(coords={"time": self._labels})
+            return {None: (root, facts)} | {str(n): (s, {}) for n, s in enumerate(scenes)}
+
+        save_results(self, groups, target, overwrite, variability, storage_options)
+
+    def __repr__(self) -> str:
+        lines = [f"<plmm_dask.Results: {len(self)} scenes that share their endmembers>"]
+        for number, (label, result) in enumerate(zip(self._labels, self, strict=True)):
+            sizes, name = result._contents.arrays.sizes, result.source or "an array"
+            when = np.datetime_as_string(label, "auto") if label.dtype.kind == "M" else label
+            alerts = f", {len(result.warnings)} warnings" * bool(result.warnings)
+            lines.append(
+                f"  [{number}] {when}: {sizes['y']} × {sizes['x']} pixels of {name}{alerts}"
+            )
+        return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+
+
+def unmix_many(scenes: Any, n_endmembers: int | None = None, **options: Any) -> Results:
+    """Unmix several dates or flight lines with one set of endmembers, so that they compare.
+
+    The endmembers, the weights and any learned covariance are fitted on an equal sample of every
+    scene, on the bands that all have. Then each scene is unmixed with them, one after the other.
+
+    Parameters
+    ----------
+    scenes
+        A list of anything that `open_cube` takes, or one cube with a time axis. Their sizes may
+        differ, and other wavelengths than the first's are resampled.
+    n_endmembers, **options
+        As for `unmix`. ``mask`` may be a list, with one for each item of ``scenes``.
+        ``checkpoint`` is a path or URL that gets one store for each scene, and one for the fit.
+    """
+    bound = inspect.signature(unmix).bind(scenes, n_endmembers, **options)
+    bound.apply_defaults()
+    given = bound.arguments
+    chosen, progress = checked_options(given), Progress(given["progress"])
+    cubes, labels = open_scenes(scenes, given["storage_options"], given["open_options"])
+    job = job_for(cubes[0], chosen, given)
+    with watched():
+        check_cluster(progress.say)
+        found = shared_fit(replace(job, checkpoint=_part(job, "shared")), cubes, progress)
+    model = MODELS[chosen.variability].restored(chosen, found)
+    M = on_its_bands(cubes[0].isel(band=found["bands"]), np.asarray(found["endmembers"], float))
+    M = M.assign_coords(
+        endmember=np.arange(M.shape[1]) if job.spectra.labels is None else job.spectra.labels
+    )
+    fixed: dict[str, Any] = {"init": "spectra", "fix_endmembers": True, "drop_noisy_bands": False}
+    held = replace(model.options, n_endmembers=M.shape[1], endmember_penalty=None, **fixed)
+    results = []
+    for number, cube in enumerate(cubes):
+        progress = Progress(given["progress"])
+        progress.say(f"Scene {number} of {len(cubes)}, counted from 0.")
+        progress.notes += [*job.spectra.notes, *found["notes"]]
+        progress.warnings += found["warnings"]
+        spectra = replace(given_spectra(cube, {"init": M}, None), inputs=job.spectra.inputs)
+        own = replace(job, cube=cube, options=held, spectra=spectra, parent=(model, M))
+        result = unmix_job(replace(own, checkpoint=_part(job, f"scene-{number}")), progress)
+        record = replace(result._contents.record, counts=found["counts"])
+        results.append(Result(replace(result._contents, record=record)))
+    return Results(results, labels)
+
+
+def open_scenes(
+    scenes: Any, storage_options: StorageOptions, open_options: dict[str, Any]
+) -> tuple[list[xr.DataArray], np.ndarray]:
+    """The cube of each scene and date; their dates if all have one, and else their positions."""
+    listed = isinstance(scenes, Iterable) and not isinstance(scenes, str | Mapping)
+    listed = listed and not hasattr(scenes, "shape")
+    sources = list(scenes) if listed else [scenes]
+    masks = open_options.get("mask")
+    masks = masks if listed and isinstance(masks, list | tuple) else [masks] * len(sources)
+    if not sources or len(masks) != len(sources):
+        raise InputError(
+            f"There are {len(sources)} scenes and {len(masks)} masks. Give at least one scene, "
+            "and one mask for all or one for each."
+        )
+    cubes: list[xr.DataArray] = []
+    dates: list[Any] = []
+    for source, mask in zip(sources, masks, strict=True):
+        options: dict[str, Any] = open_options | {"mask": mask, "storage_options": storage_options}
+        if (found := split_dates(source, **options)) is not None:
+            cubes, dates = cubes + found[0], dates + list(found[1])
+            continue
+        cubes.append(cube := open_cube(source, **options))
+        dates.append(
+            cube["time"].values[()] if "time" in cube.coords and not cube["time"].dims else None
+        )
+    labels = np.array(dates)
+    distinct = labels.dtype.kind != "O" and len(set(dates)) == len(dates)
+    return cubes, labels if distinct else np.arange(len(cubes))
+
+
+def _part(job: Job, name: str) -> str | None:
+    if job.checkpoint is None:
+        return None
+    if not isinstance(job.checkpoint, str | os.PathLike):
+        raise InputError("For several scenes, checkpoint must be a path or a URL, not a store.")
+    return f"{as_text(job.checkpoint).rstrip('/')}/{name}.zarr"

@@ -1,0 +1,194 @@
+"""Several scenes that share their endmembers."""
+
+from functools import cache
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from distributed import Client
+
+import plmm_dask as plmm
+from plmm_dask import metrics
+from plmm_dask.cli import main
+from plmm_dask.errors import InputError
+from plmm_dask.run import pooling
+from plmm_dask.start import survey
+
+SPECTRA = plmm.synthetic.spectra(40, 4)
+DATES = pd.to_datetime(["2024-04-01", "2024-06-15", "2024-09-30"]).values
+models = pytest.mark.parametrize("variability", ["isotropic", "learned"])
+
+
+@cache
+def scene(seed, shape=(24, 28)):
+    """Each date lacks one of the four materials, so that none alone shows them all."""
+    present = np.delete(np.arange(4), seed % 4)
+    made = plmm.synthetic.scene(shape, endmembers=SPECTRA[:, present], feature_size=7, seed=seed)
+    A = np.zeros((*shape, 4))
+    A[..., present] = made.abundances
+    return made.cube.compute(), A
+
+
+def dated():
+    return xr.concat([scene(n)[0] for n in range(3)], pd.Index(DATES, name="time"))
+
+
+@cache
+def unmixed(variability):
+    return plmm.unmix_many(dated(), 4, variability=variability, tile=(10, 15))
+
+
+def assert_true(results, truths, most=0.05):
+    order = metrics.match(results.endmembers, SPECTRA.sel(band=results.endmembers.band))
+    for result, A in zip(results, truths, strict=True):
+        assert np.nanstd(result.abundances.values[..., order] - A) < most
+
+
+@models
+def test_dates_share_endmembers_that_no_one_date_shows(variability):
+    results = unmixed(variability)
+    assert metrics.asam(results.endmembers, SPECTRA) < 1.5
+    assert_true(results, [scene(n)[1] for n in range(3)])
+    assert all(r.endmembers.equals(results.endmembers) and not r.warnings for r in results)
+    assert results.abundances.dims == ("time", "y", "x", "endmember")
+    np.testing.assert_array_equal(results.abundances.sel(time="2024-06-15"), results[1].abundances)
+    again = results[0].transform(scene(2)[0])
+    np.testing.assert_allclose(again.abundances, results[2].abundances, atol=1e-4)
+    assert "2024-06-15" in repr(results[1:]) and len(results[1:]) == 2
+
+
+@models
+@pytest.mark.parametrize("full", [False, True])
+def test_one_grid_is_saved_as_one_stack(variability, full, tmp_path):
+    results = unmixed(variability).rename("abcd"[k] for k in range(4))
+    results.save(tmp_path / "out.zarr", variability=full)
+    plain = xr.open_zarr(tmp_path / "out.zarr")
+    assert plain.uncertainty.dims[0] == "time" and plain.endmembers.dims == ("band", "endmember")
+    cubes = None if full else [scene(n)[0] for n in range(3)]
+    stored = plmm.open_result(tmp_path / "out.zarr", cube=cubes)
+    np.testing.assert_array_equal(stored.time, DATES)
+    for ours, theirs in zip(stored, results, strict=True):
+        for name in ("abundances", "objective", "uncertainty", "variability", "endmembers"):
+            np.testing.assert_array_equal(getattr(ours, name), getattr(theirs, name))
+        assert ours.settings == theirs.settings and ours.notes == theirs.notes
+    stored[1].save(tmp_path / "one.zarr")
+    np.testing.assert_array_equal(plmm.open_result(tmp_path / "one.zarr").rmse, results[1].rmse)
+
+
+def test_other_sizes_masks_and_dead_bands(tmp_path, processes):
+    (first, A), (second, B) = scene(0), scene(1, (17, 33))
+    second, mask = second.where(second.band != 5), np.zeros((24, 28), bool)
+    mask[:3] = True
+    with Client(processes):
+        results = plmm.unmix_many([first, second], 4, mask=[mask, None])
+        assert_true(results, [A, B])
+        results.save(tmp_path / "out.zarr")
+    stored = plmm.open_result(tmp_path / "out.zarr")
+    assert np.isnan(stored[0].abundances[:3]).all() and stored[1].abundances.shape == (17, 33, 4)
+    assert 5 not in stored[0].endmembers.band and stored[0].endmembers.equals(stored[1].endmembers)
+    with pytest.raises(InputError, match="different grids"):
+        stored.to_dataset()
+
+
+def test_scenes_of_one_size_in_other_places_are_not_stacked():
+    cubes = [scene(n)[0].assign_coords(x=np.arange(28.0) + 100 * n) for n in range(2)]
+    with pytest.raises(InputError, match="different grids"):
+        plmm.unmix_many(cubes, 4).to_dataset()
+
+
+@models
+def test_other_wavelengths_are_resampled(variability):
+    other = scene(1)[0].isel(band=slice(None, None, 2)).assign_coords(band=np.arange(20))
+    results = plmm.unmix_many([scene(0)[0], other], 4, variability=variability)
+    assert results[1].endmembers.sizes["band"] == 20
+    assert_true(results, [scene(0)[1], scene(1)[1]], 0.08)
+
+
+def test_a_library_is_corrected_by_all_the_scenes():
+    cubes, start = [scene(n)[0] for n in range(3)], SPECTRA * np.linspace(0.9, 1.1, 40)[:, None]
+    moved = plmm.unmix_many(cubes, init=start).endmembers
+    assert metrics.asam(moved, SPECTRA) < 0.7 * metrics.asam(start, SPECTRA)
+    members = xr.concat([SPECTRA, start], "endmember").values
+    grouped = plmm.unmix_many(cubes, init=members, classes=list("abcdabcd"))
+    assert grouped.abundances.endmember.values.tolist() == list("abcd")
+
+
+@pytest.mark.parametrize(
+    ("second", "message"),
+    [
+        (lambda cube: cube.values[..., :25], "Scene 1: .*bands"),
+        (lambda cube: cube * 1e4, "different units"),
+        (lambda cube: cube * np.nan, "Scene 1: .*empty"),
+        (lambda cube: cube.assign_coords(wavelength=cube.wavelength + 5000), "share no"),
+    ],
+)
+def test_scenes_that_do_not_belong_together_are_refused(second, message):
+    with pytest.raises(InputError, match=message):
+        plmm.unmix_many([scene(0)[0], second(scene(1)[0])], 4)
+
+
+@models
+def test_a_checkpoint_resumes_without_sampling_again(variability, tmp_path, monkeypatch):
+    options, seen = {"variability": variability, "tile": (10, 15), "checkpoint": tmp_path / "c"}, []
+
+    def stop(iteration, *_):
+        seen.append(iteration)
+        if seen.count(1) == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        plmm.unmix_many(dated(), 4, progress=stop, **options)
+    monkeypatch.delattr(pooling, "_pooled")
+    resumed = plmm.unmix_many(dated(), 4, **options)
+    np.testing.assert_array_equal(resumed.abundances, unmixed(variability).abundances)
+    with pytest.raises(InputError, match="other options"):
+        plmm.unmix_many(dated(), 3, **options)
+
+
+def test_the_pooled_sample_does_not_grow_with_the_scenes(monkeypatch):
+    monkeypatch.setattr(survey, "SAMPLE_PIXELS", 600)
+    sizes, fit = [], pooling.fit
+    monkeypatch.setattr(pooling, "fit", lambda *a: sizes.append(len(a[3].sample)) or fit(*a))
+    for count in (2, 6):
+        plmm.unmix_many([scene(n % 3)[0] for n in range(count)], 4, max_iter=0)
+    assert min(sizes) > 400 and max(sizes) < 700
+
+
+def test_the_series_is_plotted():
+    results = unmixed("learned")
+    means = plmm.plot.series(results).axes[0].lines[2].get_ydata()
+    np.testing.assert_allclose(means, results.abundances.mean(("y", "x"))[:, 2], 1e-5)
+    pixel = plmm.plot.series(results, 3, 4).axes[0].containers[1][0].get_ydata()
+    np.testing.assert_allclose(np.array(pixel, float), results.abundances[:, 3, 4, 1])
+    with pytest.raises(InputError, match="no pixel"):
+        plmm.plot.series(results, 99, 0)
+    plt.close("all")
+
+
+def test_the_commands(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    dated().to_dataset(name="cube").to_zarr("dates.zarr", consolidated=False)
+    for n in range(3):
+        plmm.convert(scene(n)[0], f"{n}.zarr")
+    for line in (
+        "unmix dates.zarr series.zarr -k 4 -q",
+        "unmix 0.zarr 1.zarr 2.zarr list.zarr -k 4 -q",
+        "unmix 0.zarr -k 3 -q alone.zarr",
+        "transform list.zarr 1.zarr again.zarr -q",
+        "export series.zarr maps --scene 1",
+        "report series.zarr page.html --scene 2",
+        "info series.zarr",
+    ):
+        assert main(line.split()) == 0, line
+    assert "3 scenes" in capsys.readouterr().out
+    series, listed, again = (
+        plmm.open_result(f"{name}.zarr") for name in ("series", "list", "again")
+    )
+    np.testing.assert_allclose(series.abundances, listed.abundances, atol=1e-5)
+    np.testing.assert_allclose(again.abundances, listed[1].abundances, atol=1e-4)
+    np.testing.assert_allclose(series[2].reconstruction, listed[2].reconstruction, atol=1e-5)
+    assert main(["export", "series.zarr", "more"]) == 1
+    assert "--scene, from 0 to 2" in capsys.readouterr().err
+    assert main(["transform", "alone.zarr", "1.zarr", "alone.zarr", "--overwrite"]) == 1
