@@ -41,4 +41,4 @@ def dirty(data: Path, seeds: range) -> Iterator[str]:
         metrics.asam(method(crop["cube"], 6).endmembers, crop["endmembers"])
         for method in (plmm.unmix, plmm.baselines.vca_fcls)
     )
-    yield f"On HySU's crop, with K = 6, the mean angle is {ours:.1f}°; one VCA run gives {theirs:.1f}°.\n"
+    yield f"On HySU's crop the mean angle is {ours:.1f}°, and that of one VCA run {theirs:.1f}°.\n"

@@ -1,4 +1,4 @@
-"""The paper's experiments, and blind unmixing of other scenes. Each yields the lines of its Markdown tables."""
+"""The paper's experiments, and blind unmixing of other scenes."""
 
 import itertools
 from collections import defaultdict

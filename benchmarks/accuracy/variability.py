@@ -61,7 +61,8 @@ def learned(data: Path, seeds: range) -> Iterator[str]:
 def mesma(cube: np.ndarray, spectra: np.ndarray, classes: np.ndarray) -> np.ndarray:
     """Shade-normalised fractions (y, x, class) from the mesma package, in the classes' order.
 
-    These are its default models and bounds. A pixel that no model fits is tried without bounds.
+    Its default models, with the best of nine settings that were tried on Berlin. A pixel that no
+    model fits is tried without bounds.
     """
     from mesma.core.mesma import MesmaCore, MesmaModels
 
@@ -70,7 +71,7 @@ def mesma(cube: np.ndarray, spectra: np.ndarray, classes: np.ndarray) -> np.ndar
     models.setup(np.array([f"class {names.tolist().index(c):03d}" for c in classes]))
     pixels = cube.reshape(-1, cube.shape[-1])
     found = np.full((len(pixels), len(names)), np.nan)
-    for bounds in ({}, {"constraints": (-9999,) * 7}):
+    for bounds in ((-0.05, 1.05, -0.2, 0.8, -9999, -9999, -9999), (-9999,) * 7):
         if (left := np.flatnonzero(np.isnan(found[:, 0]) & ~np.isnan(pixels[:, 0]))).size:
             image, tables = pixels[left].T[..., None], models.return_look_up_table()
             fractions = MesmaCore(n_cores=1).execute(
@@ -79,7 +80,8 @@ def mesma(cube: np.ndarray, spectra: np.ndarray, classes: np.ndarray) -> np.ndar
                 tables,
                 models.em_per_class,
                 log=lambda *_, **__: None,
-                **bounds,
+                constraints=bounds,
+                fusion_value=0,
             )[1]
             lit = np.maximum(fractions[:-1, :, 0].T, 0)
             fitted = lit.sum(axis=1) > 0

@@ -18,6 +18,7 @@ from ..start.brightness import normalised, normalised_cube, pixel_scale, scale_p
 from ..start.choose import Start
 from ..start.outliers import residual_limit, squared_residuals
 from .base import Move
+from .endmember_error import endmember_error
 from .linear_uncertainty import linear_uncertainty
 from .penalties import penalty_named
 from .penalties.base import Context, Penalty
@@ -28,6 +29,7 @@ class Isotropic:
     """See `base.Model`. ``brightness`` gives each pixel's scale, and ``unit`` is the ADMM's.
 
     A pixel whose first ‖y − M a‖² exceeds ``outlying`` takes no part in the descent.
+    ``doubt`` (K,) is the `endmember_error`.
     """
 
     options: Options
@@ -36,6 +38,7 @@ class Isotropic:
     brightness: np.ndarray | None
     unit: float
     outlying: float
+    doubt: np.ndarray
     perturbed: bool = True
 
     @classmethod
@@ -53,6 +56,7 @@ class Isotropic:
             beta = weights.auto_beta(evidence, name, alpha, gamma, slope, start.trusted)
         options = replace(options, alpha=alpha, beta=beta, gamma=gamma, sparsity=sparsity)
         found = {"endmembers": start.endmembers, "brightness": start.brightness}
+        found["endmember_error"] = endmember_error(start, options)
         return cls.restored(options, found | asdict(context))._watching(evidence.sample.spectra)
 
     @classmethod
@@ -64,7 +68,9 @@ class Isotropic:
         penalty = penalty_named(options.endmember_penalty)(float(options.beta), Context(*known))
         unit = parameters.get("unit") or float(10 ** np.round(np.log10(M.max() or 1.0)))
         brightness = None if brightness is None else np.array(brightness)
-        return cls(options, M, penalty, brightness, unit, float(parameters.get("outlying", np.inf)))
+        doubt = np.asarray(parameters.get("endmember_error", np.zeros(M.shape[1])))
+        outlying = float(parameters.get("outlying", np.inf))
+        return cls(options, M, penalty, brightness, unit, outlying, doubt)
 
     def _watching(self, sample: np.ndarray) -> Self:
         """With the limit for outliers, from a sample in working units."""
@@ -73,6 +79,7 @@ class Isotropic:
 
     def parameters(self) -> dict[str, Any]:
         own = {"endmembers": self.endmembers, "brightness": self.brightness, "unit": self.unit}
+        own["endmember_error"] = self.doubt
         own |= {"outlying": self.outlying} if self.outlying < np.inf else {}
         return own | asdict(self.penalty.context) | {k: getattr(self.options, k) for k in WEIGHTS}
 
@@ -83,6 +90,7 @@ class Isotropic:
         if brightness is not None and len(brightness) != len(endmembers):
             brightness = scale_parameters(endmembers)
         found = {"endmembers": endmembers, "brightness": brightness, "beta": 0.0}
+        found["endmember_error"] = self.doubt
         working = sample if brightness is None else normalised(sample, brightness)
         return self.restored(options, found)._watching(working)
 
@@ -133,7 +141,8 @@ class Isotropic:
         if also is None:
             stiffness = 1 / (1 + 1 / (float(self.options.gamma) * A.shape[1] ** 0.5))
             smoothing = 2 * weights.NEIGHBOURS * self.alpha / stiffness
-            found["uncertainty"] = linear_uncertainty(working, A, self.endmembers, smoothing)
+            deviations = linear_uncertainty(working, A, self.endmembers, smoothing)
+            found["uncertainty"] = np.hypot(deviations, A * self.doubt)
         if wanted["misfit"]:
             found["reconstruction"] = Y - misfit * scale[:, None]
         return found | {"brightness": scale, "variability": dM}

@@ -22,6 +22,7 @@ ARRAYS = {
     "mode_scores": ((*_MAP, "mode"), "score on a mode of variability"),
     "own_modes": ((*_SPECTRA, "own_mode"), "factor of an endmember's covariance"),
     "common_modes": (("band", "common_mode"), "factor of the common covariance"),
+    "endmember_error": (("endmember",), "relative error of the abundance from its endmember"),
     "noise_variance": (("band",), "variance of the noise"),
     "objective": (("iteration",), "objective J"),
 }

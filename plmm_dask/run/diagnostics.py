@@ -14,7 +14,7 @@ from ..start.subspace import leading_axes
 
 UNEXPLAINED, MUCH = 0.1, 0.125
 """A residual beyond noise of this share of a pixel's length, in this share of the pixels."""
-GREY, GLARE, RARE = 35.0, 1.3, 0.03
+GREY, GLARE, RARE = 35.0, 1.2, 0.03
 """Cloud is within these degrees of flat, and this much brighter than all but this share."""
 DARK, SHADED = 0.3, 2.5
 """Shadow has at most this share of the brightness of a mixture that lies within these degrees."""

@@ -24,7 +24,7 @@ def drawn(seed, K, L, rank, common, pixels=11, alpha=0.0):
     found = Covariance(own, rng.normal(0, 0.03, (L, common)), rng.uniform(1, 4, L) / 1e4, 0.04, 0.8)
     shares = rng.dirichlet(np.full(K, 0.3), pixels) * rng.uniform(0.3, 1.2, (pixels, 1))
     options = Options(**DEFAULTS | {"alpha": alpha, "variability": "learned"})
-    model = Learned(options, M, found, rng.normal(size=(L, K, 2)), 1.0)
+    model = Learned(options, M, found, rng.normal(size=(L, K, 2)), np.zeros(K))
     return model, shares @ M.T + rng.normal(0, 0.03, (pixels, L))
 
 

@@ -8,12 +8,22 @@ from benchmarks.accuracy import scenes, tables
 from plmm_dask import baselines, metrics
 from tests.start.helpers import small_scene
 
+REFERENCE_TARGETS = {
+    ("Samson", None): (4.5, 0.29),
+    ("Samson", "brightness"): (1.5, 0.045),
+    ("Jasper", None): (6.0, 0.135),
+    ("Jasper", "brightness"): (3.2, 0.065),
+}
+"""The most mean angle in degrees and abundance RMSE that any seed may give."""
+SYNTHETIC_TARGETS = (0.8, 0.6)
+"""The most aSAM and GMSE(A) of the defaults, over those of VCA/FCLS on the same scene."""
+
 
 def assert_gains(result, scene):
     ours = metrics.evaluate(result, scene.drop_vars("cube"))
     count = scene.sizes["endmember"]
     theirs = metrics.evaluate(baselines.vca_fcls(scene.cube, count), scene.drop_vars("cube"))
-    for name, most in zip(tables.MEASURES, tables.SYNTHETIC_TARGETS, strict=False):
+    for name, most in zip(tables.MEASURES, SYNTHETIC_TARGETS, strict=False):
         assert ours[name] <= most * theirs[name]
     return ours
 
@@ -35,12 +45,12 @@ def test_maps_of_another_generator(maps):
     assert_gains(plmm.unmix(scene.cube, 4), scene)
 
 
-@pytest.mark.parametrize(("name", "normalize"), tables.REFERENCE_TARGETS)
+@pytest.mark.parametrize(("name", "normalize"), REFERENCE_TARGETS)
 def test_real_scenes(data, name, normalize):
     scene = scenes.real_scene(data, name)
     result = plmm.unmix(scene.cube, scene.sizes["endmember"], normalize=normalize, seed=3)
     errors = tables.angle_and_rmse(result, scene)
-    assert np.less_equal(errors, tables.REFERENCE_TARGETS[name, normalize]).all()
+    assert np.less_equal(errors, REFERENCE_TARGETS[name, normalize]).all()
 
 
 @pytest.mark.parametrize("pure", [True, False])

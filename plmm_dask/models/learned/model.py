@@ -19,6 +19,7 @@ from ...start.weights import FIRM_HOLD, LIGHT_HOLD, NEIGHBOURS
 from ...tiles.mapping import like_tiles
 from ...tiles.reduce import one_blas_thread
 from ..base import Move
+from ..endmember_error import endmember_error
 from .candidates import Candidates
 from .covariance import Covariance, Whitened
 from .learning import Learner
@@ -27,8 +28,6 @@ from .smoothing import Quadratics, auto_alpha
 LEARNED_PIXELS = 2000
 SHOWN_SHAPES = 3
 """The modes of shape that a result shows for each material, after its brightness."""
-BLIND_WIDENING = 1.35
-"""Endmembers found in the scene are off by nearly as much as one pixel, which adds to its error."""
 _BLOCK_VALUES = 2**17
 """Spectra are taken to float64 in blocks that stay in the cache."""
 
@@ -37,14 +36,14 @@ _BLOCK_VALUES = 2**17
 class Learned:
     """See `base.Model`. ``modes`` (L, K, 4) describe the sample's dM, and decide nothing.
 
-    ``widening`` multiplies the uncertainty.
+    ``doubt`` (K,) is the `endmember_error`.
     """
 
     options: Options
     endmembers: np.ndarray
     covariance: Covariance
     modes: np.ndarray
-    widening: float
+    doubt: np.ndarray
 
     @classmethod
     def fit(cls, start: Start, options: Options) -> Self:
@@ -56,8 +55,8 @@ class Learned:
         learner = Learner(Y, start.endmembers, candidates, hold, options.ignore_outliers)
         covariance, caution = learner.learn()
         M = learner.M.astype(sample.spectra.dtype)  # as it will be stored, so M + dM ≥ 0 is exact
-        widening = 1.0 if options.init == "spectra" else BLIND_WIDENING
-        model = cls(replace(options, alpha=0.0), M, covariance, covariance.own[..., :0], widening)
+        doubt = endmember_error(start, options)
+        model = cls(replace(options, alpha=0.0), M, covariance, covariance.own[..., :0], doubt)
         model = replace(model, modes=model._leading_modes(Y, learner.weights))
         if options.alpha == "auto":
             reduced = Pixels(model._reduced(patches.spectra), patches.positions)
@@ -71,7 +70,7 @@ class Learned:
         covariance = Covariance(own, common, noise, parameters["spread"], parameters["typical"])
         options = replace(options, alpha=parameters.get("alpha", options.alpha))
         M, modes = (np.asarray(parameters[name]) for name in ("endmembers", "modes"))
-        return cls(options, M, covariance, modes, parameters["widening"])
+        return cls(options, M, covariance, modes, np.asarray(parameters["endmember_error"]))
 
     def parameters(self) -> dict[str, Any]:
         found = self.covariance
@@ -83,7 +82,7 @@ class Learned:
             "noise_variance": found.noise,
             "spread": found.spread,
             "typical": found.typical,
-            "widening": self.widening,
+            "endmember_error": self.doubt,
             "alpha": self.options.alpha,
         }
 
@@ -94,7 +93,7 @@ class Learned:
         moved = replace(
             found, own=move(found.own), common=move(found.common), noise=move(found.noise)
         )
-        return type(self)(options, endmembers, moved, move(self.modes), self.widening)
+        return type(self)(options, endmembers, moved, move(self.modes), self.doubt)
 
     def at(self, iteration: int, endmembers: np.ndarray) -> Self:
         return replace(self, endmembers=endmembers)
@@ -142,7 +141,7 @@ class Learned:
                     "variability_energy": sizes[:, :K],
                     "rmse": sizes[:, K],
                     "linear_rmse": sizes[:, K + 1],
-                    "uncertainty": deviations * self.widening,
+                    "uncertainty": np.hypot(deviations, a * self.doubt),
                     "mode_scores": shown,
                     "reconstruction": fitted,
                     "variability": dM,

@@ -108,12 +108,12 @@ class _PurePixels:
         trust = 1 / (1 + 10 * weights.max(axis=1))
         return leading + trust * (whole - leading), misfit
 
-    def _weights(self, corners: np.ndarray) -> np.ndarray:
-        misfit = misfit_level(self._points, corners)
+    def _weights(self, points: np.ndarray, corners: np.ndarray) -> np.ndarray:
+        misfit = misfit_level(points, corners)
         height = lift_height(corners, 4 * misfit)
         blur = misfit * np.linalg.norm(np.linalg.pinv(lifted(corners, height), 1e-6), axis=0)
         purity = max(LEAST_PURITY, 1 - 8 * float(np.median(blur)))
-        return pure_pixels(self._points, corners, purity, height, max(1, self._size // 3))
+        return pure_pixels(points, corners, purity, height, max(1, self._size // 3))
 
 
 def _describe(averaged: int, count: int) -> str:

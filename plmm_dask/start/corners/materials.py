@@ -7,13 +7,14 @@ only in brightness, while a dark material may hardly stand out at all. Points ar
 
 from collections.abc import Callable
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...kernels.few_active import MANY, solve_cold
 from ...kernels.quadratic import solve_rows
 from ..subspace import principal_axes
+from .vertices import extreme_groups, shares
 
 GAIN = 0.67
 """Other corners must leave at most this share of the misfit, or the first ones stay."""
@@ -23,6 +24,8 @@ MOST_SWAPS, MOST_SWAPPED = 4, 20
 """Swaps are tried this often, and among no more corners than this."""
 BLACK = 0.05
 """A corner with less than this share of the longest one's length may be a material in shadow."""
+GLARING = 1.2
+"""One this many times as long as nearly all points may be glint."""
 _JUDGED_PIXELS = 2000
 
 
@@ -93,16 +96,17 @@ class _Means(NamedTuple):
 
 
 def best_corners(
-    judge: Judge, trials: list[np.ndarray], average: Callable[[np.ndarray], np.ndarray], size: int
+    judge: Judge, trials: list[np.ndarray], average: Callable[..., np.ndarray], size: int
 ) -> np.ndarray:
     """The first of ``trials``, unless another, or a swap of one corner, is much better.
 
-    Corners are judged by the means that they lead to. ``average`` gives those as weights (K, n) on
-    the points, and so does this function.
+    Corners are judged by the means that they lead to. ``average(points, corners)`` gives those as
+    weights (K, n), and so does this function.
     """
 
-    def tried(corners: np.ndarray) -> _Means:
-        weights = average(corners)
+    def tried(corners: np.ndarray, among: Any = slice(None)) -> _Means:
+        weights = np.zeros((len(corners), len(judge.points)))
+        weights[:, among] = average(judge.points[among], corners)
         means = weights @ judge.points
         return _Means(judge.misfit(means), means, weights)
 
@@ -120,9 +124,14 @@ def best_corners(
         if other.misfit > gain * best.misfit - EXACT:
             break
         best, others, gain = other, [], 0.95  # the first corners have lost their head start
-    # The darkest pixels of a dark material are often those in shadow, which tints them.
-    lengths = np.linalg.norm(best.means, axis=1, keepdims=True)
+    # Two flaws resemble a material so closely that the criterion barely notices them. The darkest
+    # pixels of a dark material are often those in shadow, and glint outshines any grey material.
+    lengths, all_lengths = (np.linalg.norm(x, axis=1) for x in (best.means, judge.points))
+    found = [best]
     if lengths.min() < BLACK * lengths.max():
-        lit = tried(best.means * np.where(lengths == lengths.min(), 5, 1))
-        best = lit if lit.misfit < best.misfit else best
-    return best.weights
+        found.append(tried(best.means * np.where(lengths == lengths.min(), 5, 1)[:, None]))
+    if lengths.max() > GLARING * np.quantile(all_lengths, 0.97):
+        rest = shares(judge.points, best.means)[:, lengths.argmax()] < 0.8
+        if rest.mean() > 0.9:
+            found.append(tried(extreme_groups(judge.points[rest], count, size), rest))
+    return min(found, key=attrgetter("misfit")).weights
