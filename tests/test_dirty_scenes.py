@@ -9,6 +9,8 @@ from scipy.io import loadmat
 import plmm_dask as plmm
 from benchmarks.accuracy import flaws, scenes
 from plmm_dask import metrics
+from plmm_dask.engine.history import StateLostError
+from plmm_dask.run import completing
 from plmm_dask.start.noisy_bands import noisy_bands
 
 pytestmark = pytest.mark.filterwarnings("ignore::plmm_dask.PLMMWarning")
@@ -32,7 +34,7 @@ def said(result, *words):
 @models
 @pytest.mark.parametrize("flaw", flaws.FLAWS)
 def test_a_flaw_does_no_harm(data, flaw, variability):
-    name = "Samson" if flaw in ("glint", "cloud on 0.4 %") else "Jasper"
+    name = "Samson" if flaw == "cloud on 0.4 %" else "Jasper"
     scene = flaws.flawed(real_scene(data, name), flaw, 0)
     result = plmm.unmix(scene.cube, scene.sizes["endmember"], variability=variability)
     angle, rmse = flaws.errors(result, scene)
@@ -176,4 +178,18 @@ def test_a_library_that_does_not_fit(data, variability):
         plmm.unmix(town, init=minerals, variability=variability, **options), "given spectra fit"
     )
     berlin = plmm.open_library(data / "spectra/library_berlin.sli", scale=1e-4)
-    assert not said(plmm.unmix(town, init=berlin, classes="level_1"), "given spectra fit")
+    assert not plmm.unmix(town, init=berlin, classes="level_3").warnings
+
+
+def test_a_worker_lost_just_after_the_last_iteration_changes_nothing(monkeypatch):
+    expected, use, calls = plmm.unmix(clean().cube, 3), completing._use, []
+
+    def lost_once(*arguments):
+        if not calls:
+            calls.append(1)
+            raise StateLostError("A worker is gone.")
+        return use(*arguments)
+
+    monkeypatch.setattr(completing, "_use", lost_once)
+    np.testing.assert_array_equal(plmm.unmix(clean().cube, 3).abundances, expected.abundances)
+    assert calls

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 import dask.array as da
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 
 from ..engine.checkpoint import Point
 from ..engine.cluster import check_cluster
-from ..engine.loop import Descent, descend, has_converged
+from ..engine.loop import Descent, has_converged
 from ..io.attributes import json_safe
 from ..io.origin import origin
 from ..models import MODELS
@@ -68,15 +69,19 @@ def run(job: Job, progress: Progress) -> Outcome:
     descent = Descent(model.problem(), options.max_iter, options.tol)
     if (working := model.working(tiles)) is not tiles:
         tiles = held(scene.home, working)
-    point = descend(tiles, descent, checkpoint, progress.iteration, progress.say)
-    A, outliers, greatest = completed(tiles, point.abundances, point.endmembers, start["valid"])
+    finish = partial(
+        completed, descent=descent, valid=start["valid"], checkpoint=checkpoint, say=progress.say
+    )
+    point, outliers, greatest = finish(tiles, progress.iteration)
     first = np.asarray(start.get("initial_endmembers", model.endmembers))
     if outliers:
         progress.note(
             f"{outliers:,} outlying pixel{'s' * (outliers > 1)} had no say in the endmembers or "
             "in J, and got the linear model's abundances."
         )
-    if job.parent is None:  # another scene may well lack one of them
+    if job.spectra.classes is not None:  # a scene may well lack a class
+        progress.note(*unused(greatest, job.names(len(greatest))))
+    elif job.parent is None:
         progress.warnings += unused(greatest, job.names(len(greatest)))
     if job.is_named:
         progress.warnings += drifted(first, point.endmembers, job.names(len(greatest)))
@@ -90,11 +95,9 @@ def run(job: Job, progress: Progress) -> Outcome:
         inputs = (*inputs, checkpoint.place)
 
     def redo() -> da.Array:
-        lazy = model.working(scene.cube.data)
-        again = descend(lazy, descent, checkpoint, lambda *_: None, progress.say)
-        return completed(lazy, again.abundances, again.endmembers, start["valid"])[0]
+        return finish(model.working(scene.cube.data), lambda *_: None)[0].abundances
 
-    return Outcome(scene.cube, model, first, replace(point, abundances=A), record, inputs, redo)
+    return Outcome(scene.cube, model, first, point, record, inputs, redo)
 
 
 def _announce(job: Job, scene: Scene, model: Model, start: dict, progress: Progress) -> None:
