@@ -56,7 +56,8 @@ class Isotropic:
             beta = weights.auto_beta(evidence, name, alpha, gamma, slope, start.trusted)
         options = replace(options, alpha=alpha, beta=beta, gamma=gamma, sparsity=sparsity)
         found = {"endmembers": start.endmembers, "brightness": start.brightness}
-        found["endmember_error"] = endmember_error(start, options)
+        linear = fcls_pixels(evidence.sample.spectra, start.endmembers)
+        found["endmember_error"] = endmember_error(linear, options)
         return cls.restored(options, found | asdict(context))._watching(evidence.sample.spectra)
 
     @classmethod

@@ -1,4 +1,4 @@
-"""The descent, and its end: the outliers get their abundances, and the endmembers' use is counted."""
+"""The descent and its end: outliers get their abundances, and the endmembers' use is counted."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress

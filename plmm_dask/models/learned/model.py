@@ -10,6 +10,7 @@ import numpy as np
 from ...kernels.compile import aligned, frozen
 from ...kernels.inverse import in_lanes, in_rows
 from ...kernels.learned import pixels, spectra
+from ...kernels.learned.system import DARKEST
 from ...kernels.simd import LANES
 from ...options import Options
 from ...start.choose import Start
@@ -55,7 +56,8 @@ class Learned:
         learner = Learner(Y, start.endmembers, candidates, hold, options.ignore_outliers)
         covariance, caution = learner.learn()
         M = learner.M.astype(sample.spectra.dtype)  # as it will be stored, so M + dM ≥ 0 is exact
-        doubt = endmember_error(start, options)
+        amounts = learner.amounts + DARKEST
+        doubt = endmember_error(amounts / amounts.sum(axis=1, keepdims=True), options)
         model = cls(replace(options, alpha=0.0), M, covariance, covariance.own[..., :0], doubt)
         model = replace(model, modes=model._leading_modes(Y, learner.weights))
         if options.alpha == "auto":
