@@ -132,7 +132,10 @@ def test_what_rioxarray_wrote(tmp_path, grid, name):
     path = write_raster(tmp_path / "a.tif", crs="EPSG:32633", transform=grid, nodata=-1, edit=edit)
     with rioxarray.open_rasterio(path) as theirs:
         dataset = theirs.to_dataset(name="scene")
-        (dataset.to_zarr if name == "a.zarr" else dataset.to_netcdf)(tmp_path / name)
+        if name == "a.zarr":
+            dataset.to_zarr(tmp_path / name)
+        else:
+            dataset.to_netcdf(tmp_path / name, engine="h5netcdf")
     cube = open_cube(tmp_path / name)
     wkt, transform = georeferencing(cube)
     assert (CRS.from_wkt(wkt).to_epsg(), transform) == (32633, tuple(grid)[:6])

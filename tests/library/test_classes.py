@@ -155,7 +155,7 @@ def test_columns_follow_their_spectra_and_never_hinder_xarray(tmp_path):
     (tmp_path / "b.csv").write_text("nm,water\n450,.05\n550,.02")
     first, second = (open_library(tmp_path / name) for name in ("a.csv", "b.csv"))
     joined = xr.concat([first, second], "endmember")
-    joined.to_netcdf(tmp_path / "joined.nc")
+    joined.to_netcdf(tmp_path / "joined.nc", engine="h5netcdf")
     assert xr.concat([second, first], "endmember").shape == (2, 4)
     assert class_labels(joined, True).tolist() == ["oak", "oak", "loam", "water"]
     assert class_labels(first[:, :0:-1], "cover").tolist() == ["soil", "tree"]
