@@ -1,6 +1,10 @@
 """The paper's error measures, for NumPy, Dask and xarray arrays.
 
 Large arrays are reduced chunk by chunk. Entries that are NaN on either side are left out.
+To measure a method on a scene whose truth is known::
+
+    truth = plmm.synthetic.scene((64, 48), n_endmembers=4, pure_pixels=False)
+    plmm.metrics.evaluate(plmm.unmix(truth.cube, 4), truth)
 """
 
 from typing import Any

@@ -26,7 +26,7 @@ class AdmmSettings:
     at which J can rise. The data is divided by the power of ten that brings it nearest to
     reflectances, so the settings mean the same in any unit.
 
-    Attributes
+    Parameters
     ----------
     tau_incr, tau_decr
         The factors by which a penalty parameter grows and shrinks.

@@ -22,6 +22,11 @@ def open_result(source: Target, *, cube: Any = None, storage_options: StorageOpt
         Needed only if it has moved, was in memory, or takes other storage options.
     storage_options
         Passed to fsspec for a URL, and for the cube's if that has the same scheme.
+
+    Notes
+    -----
+    The cube is read by the rules that held when the result was made. Each rebuilt block is checked
+    against the stored ``rmse``, so a changed cube gives an error and not wrong values.
     """
     scenes, labels = read_store(source, cube, storage_options)
     results = [Result(contents) for contents in scenes]

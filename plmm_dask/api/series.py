@@ -42,7 +42,7 @@ class Results(Sequence[Result]):
 
     @property
     def time(self) -> xr.DataArray:
-        """Each scene's date, or else its position."""
+        """The scenes' dates if each has its own, and otherwise their positions."""
         return xr.DataArray(self._labels, {"time": self._labels}, "time", "time")
 
     @property
@@ -104,13 +104,16 @@ def unmix_many(scenes: Any, n_endmembers: int | None = None, **options: Any) -> 
     """Unmix several dates or flight lines with one set of endmembers, so that they compare.
 
     The endmembers, the weights and any learned covariance are fitted on an equal sample of every
-    scene, on the bands that all have. Then each scene is unmixed with them, one after the other.
+    scene, about 16,000 pixels in all. Then each scene is unmixed with them, one after the other, so
+    only one cube is in memory at a time. Each is read twice more than by `unmix`.
 
     Parameters
     ----------
     scenes
         A list of anything that `open_cube` takes, or one cube with a time axis. Their sizes may
-        differ, and other wavelengths than the first's are resampled.
+        differ, and other wavelengths than the first's are resampled. Other units, and other bands
+        without wavelengths, are refused. A band that any scene lacks, or that is mostly noise in
+        any, is left out of all.
     n_endmembers, **options
         As for `unmix`. ``mask`` may be a list, with one for each item of ``scenes``.
         ``checkpoint`` is a path or URL that gets one store for each scene, and one for the fit.

@@ -60,7 +60,8 @@ def open_cube(
         source declares.
     mask
         Pixels to leave out, True or non-zero as in ``numpy.ma``: a (y, x) array or DataArray, a
-        one-band GeoTIFF, ENVI or ``.npy`` file, or the provider's own granule of flags.
+        one-band GeoTIFF, ENVI or ``.npy`` file, or the provider's own granule of flags. One of
+        another shape, grid or scene is refused. For a series, it may have a time axis too.
     exclude
         Wavelength ranges to drop, in nm with both ends included, such as
         ``[(1340, 1445), (1790, 1955)]`` or ``"1340-1445,1790-1955"``.
@@ -69,8 +70,9 @@ def open_cube(
         numbers are those of the ``band`` coordinate, which counts from 0 unless the source has
         numbers of its own. Names such as ``["B1", "B10"]`` serve too.
     wavelengths
-        The band centres in nm, in place of the source's: one for each of its bands, a mapping
-        from the bands' names, or a text file of one column. Bands that a mapping lacks are dropped.
+        The band centres in nm, in place of the source's: one for each of its bands, bad ones
+        included; a text file of one column; or a mapping from the bands' names, such as
+        ``{"red": 665}``. Bands that a mapping lacks are dropped.
     time
         The date to take from a source with a time axis: its position, or text such as
         ``"2024-06-01"``.
@@ -88,6 +90,13 @@ def open_cube(
         coordinates ``wavelength`` and ``fwhm`` (nm), ``band_name``, ``y``, ``x`` and
         ``spatial_ref`` are there where known. A floating-point array that needs none of this is
         wrapped as it is, and `unmix` masks any infinities and fills in it.
+
+    Notes
+    -----
+    ``band`` holds the source's own labels if they are unique, and otherwise positions from 0. They
+    stay as they are when bands are dropped. ``y`` and ``x`` are the pixels' centres; a rotated grid
+    has ``row`` and ``column`` instead, and a swath has ``lat`` and ``lon``. ``spatial_ref`` holds
+    the coordinate system and the affine transform, as rioxarray reads them.
     """
     return read_cube(**locals())
 

@@ -59,10 +59,12 @@ def open_library(
         An ENVI library (its ``.sli`` or its ``.hdr``), delimited text with spectra in rows or in
         columns, a ``.mat`` or ``.npy`` file, a file of the ECOSTRESS or USGS library or of a field
         spectrometer, a folder or a pattern of such files, or a (band, endmember) array. A
-        DataFrame's index may hold wavelengths or the names of bands.
+        DataFrame's index may hold wavelengths or the names of bands. A pattern may hold ``*``,
+        ``**`` and ``?``.
     names : str or sequence of str or int, optional
         The spectra to keep, in this order, by name or by position from 0. A name that the library
-        repeats stands for all its spectra, which are numbered: ``"SOIL 2"`` picks one.
+        repeats stands for all its spectra, which are numbered: ``"SOIL 2"`` picks one. Letter case
+        and spacing do not matter, and a miss suggests the nearest names.
     average : bool
         Replace the spectra of a repeated name by their mean.
     scale : float, optional
@@ -91,6 +93,17 @@ def open_library(
         float64 (band, endmember), NaN where a value is missing. ``endmember`` holds unique names,
         or positions if there are none; ``wavelength`` and ``fwhm`` are in nm where known. The
         attribute ``notes`` lists what was assumed.
+
+    Notes
+    -----
+    When several files are joined, unnamed spectra are named after their files, and all get the
+    columns ``file`` and ``folder``. Differing wavelengths are interpolated to the finest. A file
+    without reflectance is passed over with a note; a damaged one, or one on another scale, is
+    refused. Columns follow their spectra by name, so to keep those of several libraries, give them
+    here as a list.
+
+    In a MATLAB file, wavelengths and names come from the variables beside the matrix, or
+    wavelengths from its first column. Numbering such as ``#1 Alunite`` is removed.
     """
     if layout not in (None, "rows", "columns"):
         raise InputError(f'layout (--library-layout) must be "rows" or "columns", not {layout!r}.')

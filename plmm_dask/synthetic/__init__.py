@@ -84,6 +84,7 @@ def scene(
     In each pixel, every endmember is multiplied by its own random two-piece affine function of the
     band. The perturbed endmembers are mixed by smooth abundance maps, and white Gaussian noise is
     added. Each value depends on the seed and its position only, so the chunks do not matter.
+    The abundances are the softmax of smooth random fields.
 
     Parameters
     ----------

@@ -46,14 +46,15 @@ def library_from_scene(
         Pixel positions as (row, column) from 0: a mapping from each class to its positions, a
         list, or a CSV with the columns ``row`` and ``column``. Or a label raster on the cube's
         grid, as an array or a file, in which values up to 0 and nodata mean no class. Or a
-        vector file of polygons and points, in any CRS.
+        vector file of polygons and points, in any CRS: GeoPackage, GeoJSON, shapefile, FlatGeobuf
+        or KML, which need the ``geo`` extra.
     field
         The column of classes in a vector file or a CSV, if it has several.
     layer
         The layer of a vector file that has several.
     labels
         For a list of positions, the class of each. For a label raster, the values to take and
-        their names, such as ``{1: "soil", 2: "grass"}``.
+        their names, such as ``{1: "soil", 2: "grass"}``. An ENVI classification has its own.
     per_class
         The most spectra of one class. A larger class is sampled.
     seed
