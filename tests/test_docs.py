@@ -1,51 +1,46 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's first examples run, and its pages agree with the product and with each other."""
 
-import inspect
 import re
-import shlex
 from pathlib import Path
 
-import matplotlib.pyplot as plt
+import numpy as np
 import pytest
+import yaml
 
 import plmm_dask as plmm
+from benchmarks.accuracy.markdown import abridged, table
 from plmm_dask.cli.parser import build_parser
+from tests.manual import DOCS, ROOT, blocks, commands, follow
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    """The code blocks of a page, but for those marked as not run."""
-    pattern = rf"(<!-- not run: .+ -->\n)?```{language}\n((?s:.*?))```"
-    return [code for skipped, code in re.findall(pattern, page.read_text("utf-8")) if not skipped]
+README = ROOT / "README.md"
+PAGES = [README, ROOT / "notebooks/README.md", *sorted(DOCS.rglob("*.md"))]
+FIRST = [README, DOCS / "start.md"]
 
 
-def pages_with(language):
-    pages = [page for page in PAGES if blocks(page, language)]
-    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
-
-
-@pages_with("python")
-def test_python_examples_run(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", FIRST, ids=lambda page: page.name)
+def test_first_examples_run_as_pasted_in_an_empty_folder(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    plmm.convert(plmm.synthetic.scene((32, 40), n_endmembers=3)["cube"], "scene.zarr")
-    names = {"__name__": "example"}
-    for code in blocks(page, "python"):
-        exec(compile(code, page.name, "exec"), names)
-    plt.close("all")
-    assert names["plmm"] is plmm
+    follow(page)
+    assert (
+        plmm.metrics.asam(plmm.open_result("result.zarr").endmembers, plmm.synthetic.spectra()) < 2
+    )
+    assert Path("maps/abundances.tif").exists()
+    assert Path("report.html").exists()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_commands_parse_and_links_resolve(page, tmp_path, monkeypatch):
-    text = page.read_text("utf-8")
-    monkeypatch.chdir(tmp_path)
-    for line in re.findall(r"^plmm .*", "".join(blocks(page, "sh")).replace("\\\n", " "), re.M):
-        for name in re.findall(r" @(\S+)", line):
-            Path(name).write_text("{}")
-        assert build_parser().parse_args(shlex.split(line, comments=True)[1:]).run
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+def test_python_stands_only_where_a_test_runs_it():
+    with_python = {page for page in PAGES if "python" in dict(blocks(page))}
+    assert with_python == {*FIRST, *DOCS.glob("recipes/*.md")}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_commands_parse_and_links_resolve_in_the_repository(page):
+    for language, code in blocks(page):
+        for arguments in commands(code) if language == "sh" else ():
+            assert build_parser().parse_args(arguments).run
+    for target, anchor in re.findall(
+        r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
+    ):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:
@@ -53,10 +48,39 @@ def test_commands_parse_and_links_resolve(page, tmp_path, monkeypatch):
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
-def test_the_interface_page_names_everything_public():
-    text = (ROOT / "docs" / "interface.md").read_text("utf-8")
-    names = set(plmm.__all__) - {"__version__"}
-    for module in (plmm.plot, plmm.synthetic, plmm.metrics, plmm.baselines):
-        names |= set(module.__all__)
-    names |= set(inspect.signature(plmm.unmix).parameters) - {"cube", "open_options"}
-    assert {name for name in names if not re.search(rf"`{name}\b", text)} == set()
+def test_the_reference_holds_the_public_names_and_no_others():
+    listed = re.findall(
+        r"^\.\. auto\w+:: (?:plmm_dask\.)?(\w+)", (DOCS / "api.md").read_text(), re.M
+    )
+    assert sorted(listed) == sorted(set(plmm.__all__) - {"__version__"})
+
+
+def test_the_readmes_accuracy_is_that_of_the_tables():
+    def row(start):
+        text = (DOCS / "accuracy.md").read_text("utf-8")
+        return [
+            [cell.split()[0] for cell in line.split("|")[2:-1] if cell.strip()]
+            for line in text.splitlines()
+            if line.startswith(f"| {start} |")
+        ]
+
+    mesma, blind = row("The `mesma` package"), row('**`variability="learned"`**')[0]
+    fcls, vca = row("FCLS on all 75 spectra, summed by class")[0], row("VCA/FCLS")[0]
+    measured = [row("**`classes=`**")[0][0], mesma[0][0], fcls[0]]
+    measured += np.ravel([row('**`"learned"`**')[0], mesma[1]], "F").tolist()
+    measured += [blind[2], vca[2], blind[5], vca[5]]
+    headlines = README.read_text("utf-8").split("| Scene and measure")[1].split("\n\n")[0]
+    assert re.findall(r"\d+\.\d+", headlines) == measured
+
+
+def test_long_tables_are_abridged_for_the_manual():
+    rows = [["Maps: blobs", 1], ["K: 3", 2], ["SNR: 20 dB", 3]]
+    whole, short = ("\n".join(table(["", "Scenes"], part)) for part in (rows, rows[1:2]))
+    assert abridged("other_generators", whole) == short
+    assert abridged("counts", whole) == whole
+    first = f"{whole}\n**One case**\n\n{short}"
+    assert abridged("synthetic", f"{first}\n**Another**\n\n{short}") == first
+
+
+def test_the_citation_is_of_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["version"] == plmm.__version__
