@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-oldest lint bench accuracy soak install clean
+.PHONY: demo test test-slow test-oldest lint docs notebooks bench accuracy soak install clean
 
 demo: $(VENV)/.run
 	$(BIN)/plmm demo plmm-demo --overwrite
@@ -27,6 +27,16 @@ lint: $(VENV)/.develop
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+# The manual, in build/docs. It starts afresh, since a cached page would not repeat its warnings.
+docs: $(VENV)/.docs
+	rm -rf build/docs build/doctrees
+	$(BIN)/python -m sphinx --quiet --fail-on-warning -c docs -d build/doctrees . build/docs
+	@echo "Open build/docs/index.html"
+
+# Run the notebooks, and store their outputs in them for the manual.
+notebooks: $(VENV)/.develop
+	$(BIN)/python notebooks/refresh.py
 
 bench: $(VENV)/.develop
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
@@ -52,6 +62,10 @@ $(VENV)/.run: pyproject.toml | $(BIN)/pip
 $(VENV)/.develop: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
 	@touch $@ $(VENV)/.run
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	@touch $@
 
 clean:
 	rm -rf $(VENV) plmm-demo build dist .mypy_cache .pytest_cache .ruff_cache .hypothesis
