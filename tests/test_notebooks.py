@@ -1,6 +1,5 @@
 """The notebooks, each run in a new kernel and an empty folder."""
 
-import os
 import re
 from pathlib import Path
 
@@ -9,11 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
-from jupyter_client import AsyncKernelManager
-from jupyter_client.kernelspec import KernelSpecManager
-from nbclient import NotebookClient
 
 import plmm_dask as plmm
+from notebooks.refresh import execute
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -33,11 +30,7 @@ def run(number, folder, afterwards="", **settings):
         cell.source, count = re.subn(f"(?m)^{name} = .*$", line, cell.source)
         assert count == 1
     notebook.cells.append(nbformat.v4.new_code_cell(afterwards))
-    # With no folder of kernels to search, "python3" is the running interpreter.
-    kernels = KernelSpecManager(kernel_dirs=[])
-    manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=kernels, ip="127.0.0.1")
-    client = NotebookClient(notebook, manager, resources={"metadata": {"path": str(folder)}})
-    client.execute(cleanup_kc=True, env={**os.environ, "IPYTHONDIR": str(folder / ".ipython")})
+    execute(notebook, folder)
 
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
@@ -49,29 +42,37 @@ def run(number, folder, afterwards="", **settings):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_is_committed_clean_with_one_cell_to_change(path):
+def test_a_notebook_is_committed_with_clean_outputs_and_one_cell_to_change(path):
     notebook = nbformat.read(path, 4)
     nbformat.validate(notebook)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    assert not any(cell.outputs or cell.execution_count for cell in code)
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    outputs = [output for cell in code for output in cell.outputs]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    for output in outputs:
+        assert output.output_type != "error" and output.get("name") != "stderr"
+        texts = [text for kind, text in output.get("data", {}).items() if kind.startswith("text")]
+        text = "\n".join([output.get("text", ""), *texts])
+        assert re.findall(r"/(?:home|Users|root|tmp|var|work)/\S*|site-packages", text) == []
+        assert set(re.findall(r"https?://([\w.]+)", text)) <= {"127.0.0.1", "www.w3.org"}
     assert notebook.metadata.language_info == {"name": "python"}
     assert code[0] is settings_cell(notebook)
     assert "CHANGE THIS CELL" in code[0].source
-    for link in re.findall(r"\]\((.+?)\)", "\n".join(c.source for c in notebook.cells)):
+    for link in re.findall(r"\]\((.+?)[#)]", "\n".join(c.source for c in notebook.cells)):
         assert (path.parent / link).exists()
 
 
 def test_quick_start_and_then_again_on_a_real_scene(tmp_path, request):
     output = tmp_path / "plmm-output/quick-start"
     text, pictures = run(1, tmp_path)
-    assert pictures == 6
+    assert pictures == 8
     assert "Converged" in text
     found = plmm.open_result(output / "result.zarr").endmembers
     assert plmm.metrics.asam(found, plmm.synthetic.spectra()) < 2
     assert "Unmixing of example.zarr" in (output / "report.html").read_text("utf-8")
 
     data = request.getfixturevalue("data")
-    assert run(1, tmp_path, SCENE=str(data / "scenes/samson_1.mat"))[1] == 6
+    assert run(1, tmp_path, SCENE=str(data / "scenes/samson_1.mat"))[1] == 8
     assert plmm.open_result(output / "result.zarr").abundances.shape == (95, 95, 3)
     assert "Unmixing of samson_1.mat" in (output / "report.html").read_text("utf-8")
 
@@ -99,9 +100,9 @@ def test_the_paper_notebook_shows_what_its_text_says(tmp_path):
     assert pictures == 7
     table = pd.read_csv(tmp_path / "plmm-output/table.csv", index_col=0)
     angle, abundances, _, reconstruction = (table[name] for name in table)
-    assert len(table) == 8
+    assert len(table) == 9
     assert angle["defaults"] < angle["VCA/FCLS"]
-    assert abundances["defaults"] < abundances["VCA/FCLS"]
+    assert abundances["learned"] < abundances["defaults"] < abundances["VCA/FCLS"]
     assert abundances["PLMM ssmv"] < min(abundances["PLMM"], abundances["VCA/FCLS"])
     assert reconstruction["PLMM"] < reconstruction["VCA/FCLS"]
 
