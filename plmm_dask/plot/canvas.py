@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", ":", "-.")
 SMALL, NORMAL = 8.5, 10
+PAGE_WIDTH, SINGLE = 12.0, (7.0, 4.0)
+"""In inches: the most that a grid of panels takes, and a panel of lines by itself."""
 
 _detached: ContextVar[bool] = ContextVar("detached", default=False)
 
@@ -69,7 +71,7 @@ def columns_for(count: int, panel: tuple[float, float], width: float) -> int:
 def label_edges(axes: Sequence[Axes], columns: int | None, x: str, y: str) -> None:
     """Label the outer panels of our own grid, or every one of the caller's (``columns`` None)."""
     for index, ax in enumerate(axes):
-        bottom = columns is None or index // columns == (len(axes) - 1) // columns
+        bottom = columns is None or index + columns >= len(axes)
         left = columns is None or index % columns == 0
         ax.tick_params(labelbottom=bottom, labelleft=left)
         ax.set_xlabel(x if bottom else "", fontsize=SMALL + 0.5, parse_math=False)
@@ -94,10 +96,9 @@ def title(ax: Axes, text: str, width: int = 80) -> None:
     ax.set_title(shortened(text, width), fontsize=NORMAL, parse_math=False)
 
 
-def legend(owner: Axes | Figure, handles: list[Any], labels: list[str], **options: Any) -> None:
-    """A legend whose labels stay text, and are not hidden by a leading underscore."""
-    look: dict[str, Any] = {"edgecolor": "none", "framealpha": 0.85, "fontsize": SMALL}
-    box = owner.legend(handles, ["."] * len(labels), **look, **options)
-    for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set_text(label)
-        text.set_parse_math(False)
+def tidy(ax: Axes) -> None:
+    """The look of a panel of lines."""
+    ax.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(True, color="0.92", linewidth=0.6)
+    ax.set_axisbelow(True)

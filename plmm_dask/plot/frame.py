@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -67,11 +68,34 @@ class Frame:
         stretch = self.true_ratio / self.ratio if min(self.shape) > 1 else 1
         return x + "\n(stretched)" * (stretch > 1.1), y + "\n(stretched)" * (stretch < 0.9)
 
-    def draw(self, ax: Axes, image: np.ndarray, cell: tuple[int, int], **options: Any) -> Any:
-        """Show ``image``, each of whose values stands for a ``cell`` of pixels."""
+    def panel_size(self, count: int) -> tuple[float, float]:
+        """Width and height, in inches, of each of ``count`` maps."""
+        side = 4.2 if count == 1 else 2.7 if count <= 4 else 2.1
+        stretch = max(self.ratio, 1 / self.ratio) ** 0.7
+        long = min(side * stretch, 8.0 if count <= 4 else 5.8)
+        return (long / self.ratio, long) if self.ratio > 1 else (long, long * self.ratio)
+
+    def figure_size(self, count: int, columns: int, bar: float) -> tuple[float, float]:
+        """The size of a figure of ``count`` maps and a colour bar that is ``bar`` inches wide."""
+        width, height = self.panel_size(count)
+        across = columns * (max(width, 1.1) + 0.2) + 0.7 + bar
+        return max(3.2, across), math.ceil(count / columns) * (height + 0.45) + 0.6
+
+    def draw(
+        self,
+        ax: Axes,
+        image: np.ndarray,
+        cell: tuple[int, int],
+        sharp: bool = False,
+        **options: Any,
+    ) -> Any:
+        """Show ``image``, each of whose values stands for a ``cell`` of pixels.
+
+        The colours of a ``sharp`` one are never blended.
+        """
         transform = matplotlib("transforms").Affine2D(self.matrix) + ax.transData
         extent = 0, image.shape[1] * cell[1], image.shape[0] * cell[0], 0
-        sharp = max(image.shape[:2]) <= 256
+        sharp |= max(image.shape[:2]) <= 256
         artist = ax.imshow(
             image,
             extent=extent,

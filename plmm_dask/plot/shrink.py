@@ -5,11 +5,25 @@ import math
 import dask
 import dask.array as da
 import numpy as np
+import xarray as xr
 
 from ..tiles.watch import watched
 
+PIXELS = 1024
+"""The longest side of a single map, in values fetched; several layers get fewer."""
 SPREAD_VALUES = 2**30
 """The spread of the variability is taken from blocks that hold about this many values at most."""
+
+
+def layers(array: xr.DataArray) -> tuple[np.ndarray, tuple[int, int]]:
+    """One map or several, as (y, x, layer) at the size of a screen, and the size of a cell."""
+    data = da.atleast_3d(da.asarray(array.transpose("y", "x", ...).data))
+    return coarsen(data, int(PIXELS / data.shape[2] ** 0.3))
+
+
+def top(values: np.ndarray) -> float:
+    """The end of a colour scale that leaves only a few outliers above it."""
+    return float(np.percentile(values, 99.8) or values.max() or 1) if values.size else 1.0
 
 
 @watched()

@@ -10,8 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..library.spectra_array import display_names
 from ..tiles.watch import watched
-from . import canvas
-from .curves import SINGLE, legend, tidy
+from . import canvas, legends
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,10 +20,21 @@ if TYPE_CHECKING:
 def series(
     results: Any, row: int | None = None, column: int | None = None, *, ax: Axes | None = None
 ) -> Figure:
-    """Each endmember's abundance from scene to scene, for the results of `unmix_many`.
+    """Draw each endmember's abundance from scene to scene.
 
-    It is the mean over each scene's valid pixels or, with ``row`` and ``column``, that of one pixel
-    with its standard deviation.
+    Parameters
+    ----------
+    results : Results
+        The results of `unmix_many`.
+    row, column : int, optional
+        The position of one pixel, counted from 0, to show with its standard deviation. By default
+        the mean over each scene's valid pixels is shown.
+    ax : Axes, optional
+        Your own axes.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     if not hasattr(results, "time"):
         raise InputError("This picture takes the results of unmix_many, not one result.")
@@ -44,8 +54,8 @@ def series(
         values, spreads = (np.array(part) for part in zip(*dask.compute(*lazy), strict=True))
     times, names, own = results.time.values, display_names(results.endmembers), ax is None
     order = np.argsort(times) if times.dtype.kind in "Mif" else np.arange(len(times))
-    figure, (ax,) = canvas.panels(ax, 1, 1, SINGLE)
-    tidy(ax)
+    figure, (ax,) = canvas.panels(ax, 1, 1, canvas.SINGLE)
+    canvas.tidy(ax)
     lines = []
     for k in range(len(names)):
         errors = spreads[order, k] if spreads.ndim == 2 else None
@@ -57,5 +67,5 @@ def series(
     ax.set_ylim(bottom=0)
     canvas.title(ax, title)
     canvas.label_edges([ax], None, "date" if times.dtype.kind == "M" else "scene", "abundance")
-    legend(ax, lines, [canvas.shortened(name, 28) for name in names], outside=own)
+    legends.beside(ax, list(zip(lines, names, strict=True)), own)
     return figure

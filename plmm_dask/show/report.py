@@ -22,7 +22,7 @@ from .._version import __version__
 from ..errors import InputError
 from ..library.spectra_array import display_names
 from ..plot import canvas
-from ..plot.maps import three_bands
+from ..plot.cube import three_bands
 from ..result.data import ResultData
 from ..storage import StorageOptions
 from ..storage.outputs import as_given, output_path
@@ -34,6 +34,12 @@ if TYPE_CHECKING:
 
 DOTS_PER_INCH = 150
 MAIN_SHARE = 0.5
+
+_SPECTRA = "The endmembers, each on its own vertical scale."
+_SPREAD = {
+    False: " The shading is the misfit of the pixels that hold each, not how the material varies.",
+    True: " The shading shows how each material varies in this scene.",
+}
 
 # The policy keeps the page from running a script or fetching anything, whatever it comes to hold.
 _PAGE = """<!DOCTYPE html>
@@ -97,35 +103,25 @@ def _body(result: ResultData) -> str:
     alerts = list(result.warnings)
     try:
         scene = _picture(false_color(), "False colour of the cube.")
-        fit = _picture(plot.pixel(result, *pixel), "The pixel with the largest residual.")
-        spectra = _picture(plot.endmembers(result), "The spectra, their spread and their start.")
+        fit = _picture(plot.pixel(result, *pixel), "The pixel that the endmembers explain worst.")
+        spectra = _picture(plot.endmembers(result), _SPECTRA + _SPREAD[result.modes is not None])
     except InputError as error:
         alerts.append(
             "These pictures need the cube, and are left out: false colour, the spread of the "
             f"variability, and a pixel with its fit. {error}"
         )
         scene = fit = ""
-        spectra = _picture(plot.endmembers(result, spread=False), "The spectra and their start.")
+        spectra = _picture(plot.endmembers(result, spread=False), _SPECTRA)
     if result.brightness is not None:
         scene += _picture(plot.brightness(result), "The scale by which each pixel was divided.")
     if result._contents.record.counts:
         spectra += _picture(plot.endmember_count(result), "The evidence for their number.")
-    at_hand, trust = result._maps_at_hand(), ""
-    if "uncertainty" in at_hand:
-        trust = _picture(plot.uncertainty(result), "The standard deviation of each abundance.")
-        caption = "What the endmembers leave unexplained before any variability."
-        fit = _picture(plot.linear_rmse(result), caption) + fit
     sections = {
         "Scene": scene,
-        "Abundances": _picture(
-            plot.abundances(result),
-            "Each endmember's share of each pixel; masked pixels are blank.",
-        )
-        + shares,
-        "Uncertainty": trust,
+        "Abundances": _abundances(result) + shares,
+        "How far to trust it": _trust(result) + fit,
         "Endmembers": spectra,
         "Variability": _variability(result),
-        "Fit": _picture(plot.rmse(result), "Each pixel's residual, in the cube's units.") + fit,
         "Convergence": _picture(plot.objective(result), "The objective J; 0 is the start."),
         "Settings": summary.table(summary.settings(result)),
         "Dropped bands": summary.table(summary.dropped(result)) or "<p>None.</p>",
@@ -139,18 +135,61 @@ def _body(result: ResultData) -> str:
     )
 
 
-def _variability(result: ResultData) -> str:
-    energy = plot.variability_energy(result)
-    if result.modes is None:
-        return _picture(
-            energy,
-            "Each pixel's residual, shared among the endmembers by their abundance. It shows where "
-            "the endmembers fit badly, not which of them varies.",
-        )
+def _abundances(result: ResultData) -> str:
     return (
-        _picture(plot.modes(result), "The ways in which each material varies in this scene.")
-        + _picture(plot.mode_scores(result), "Where it does. Grey pixels hold too little of it.")
-        + _picture(energy, "How far each endmember departs from its spectrum.")
+        _picture(
+            plot.dominant(result),
+            "The material with the largest abundance. In a mixed pixel, that may be below half.",
+        )
+        + _picture(
+            plot.composite(result),
+            "The most plentiful materials as colours. Their mixtures take the colours between.",
+        )
+        + _picture(
+            plot.abundances(result),
+            "Each endmember's share of each pixel; masked pixels are blank.",
+        )
+    )
+
+
+def _trust(result: ResultData) -> str:
+    if "uncertainty" not in result._maps_at_hand():
+        return ""
+    return _picture(
+        plot.uncertainty(result),
+        "The standard deviation of each abundance. It gives the typical size of the error, but "
+        "ranks single pixels only weakly, and it cannot know of a missing or wrong endmember.",
+    ) + _picture(
+        plot.linear_rmse(result),
+        "What the endmembers leave unexplained before any variability (linear_rmse). It is high "
+        "where a material is missing, or differs from its endmember in shape or in light.",
+    )
+
+
+def _variability(result: ResultData) -> str:
+    if result.modes is None:
+        pictures = _picture(
+            plot.variability_energy(result),
+            "With the paper's model, the variability dM is the linear model's residual, shared out "
+            "among the materials by their abundance. So each map is close to abundance times "
+            "misfit, and tells nothing of its own about how that material varies. The maps of "
+            'variability="learned" do.',
+        )
+    else:
+        pictures = (
+            _picture(plot.modes(result), "The ways in which each material varies in this scene.")
+            + _picture(
+                plot.mode_scores(result), "Where it does. Grey pixels hold too little of it."
+            )
+            + _picture(
+                plot.variability_energy(result),
+                "How far each material departs from its endmember, its light included.",
+            )
+        )
+    return pictures + _picture(
+        plot.rmse(result),
+        "What is left after the variability (rmse). Since the variability can absorb most of the "
+        "residual, a small value here is no reason to trust a pixel.",
     )
 
 
@@ -175,7 +214,8 @@ def _held(result: ResultData) -> tuple[ResultData, Callable[[], Figure]]:
 
 def _statistics(result: ResultData) -> tuple[str, int, tuple[int, int]]:
     """A table of the endmembers' shares, the number of valid pixels, and the worst of them."""
-    abundances, rmse = da.asarray(result.abundances.data), da.asarray(result.rmse.data)
+    misfit = result.linear_rmse if "linear_rmse" in result._maps_at_hand() else result.rmse
+    abundances, rmse = da.asarray(result.abundances.data), da.asarray(misfit.data)
     errors = da.where(da.isfinite(rmse), rmse, -1)
     sums, main, valid, worst = dask.compute(
         da.nansum(abundances, axis=(0, 1), dtype=np.float64),

@@ -12,7 +12,7 @@ from ..io.bands import listed
 from ..io.geo.georef import georeferencing
 from ..library.spectra_array import along_bands, display_names, names_of
 from ..plot.band_axis import BandAxis
-from ..plot.curves import ending
+from ..plot.run import ending
 from ..result.data import ResultData
 
 Rows = list[tuple[str, str]]
@@ -26,6 +26,9 @@ _HEADLINE_SETTINGS = (
     "normalize",
     "solver",
 )
+_ISOTROPIC = "the linear misfit, shared out by abundance; it does not tell how a material varies"
+_LEARNED = "learned from the scene; modes and mode_scores tell how each material varies, and where"
+_TRUST = "see uncertainty and linear_rmse, not rmse: variability can absorb most of a misfit"
 _CELL = "text-align:left;vertical-align:top;padding:2px 14px 2px 0;overflow-wrap:anywhere"
 _SKETCH = 120, 36
 
@@ -84,6 +87,8 @@ def facts(result: ResultData) -> Rows:
         ("endmembers", f"{sizes['endmember']}" + (f": {', '.join(names)}" if names else "")),
         ("objective", f"{values[0]:.6g} to {values[-1]:.6g}, {ending(result)}"),
         ("model", ", ".join(f"{key}={_show(value)}" for key, value in chosen if value is not None)),
+        ("variability", _ISOTROPIC if result.modes is None else _LEARNED),
+        ("trust", _TRUST),
     ]
     return [(label, text) for label, text in rows if text]
 
@@ -151,10 +156,15 @@ def _sketches(result: ResultData) -> str:
         y = height - 1 - axis.y(values) * (height - 2) / top
         points = " ".join(f"{u:.1f},{v:.1f}" for u, v in zip(x[kept], y[kept], strict=True))
         path = "".join(f"M{run.strip()}" for run in points.split("nan,nan") if run.strip())
+        dots = "".join(
+            f'<circle cx="{u:.1f}" cy="{v:.1f}" r="2" fill="#2b8cd0"/>'
+            for u, v in zip(x[axis.dots], y[axis.dots], strict=True)
+        )
         cards.append(
             f'<div style="width:{width}px;font-size:90%;overflow-wrap:anywhere">'
-            f'<svg width="{width}" height="{height}" style="display:block;border-bottom:1px solid '
-            f'#8886"><path d="{path}" fill="none" stroke="#2b8cd0" stroke-width="1.3"/></svg>'
+            f'<svg width="{width}" height="{height}" style="display:block;overflow:visible;'
+            f'border-bottom:1px solid #8886">'
+            f'<path d="{path}" fill="none" stroke="#2b8cd0" stroke-width="1.3"/>{dots}</svg>'
             # MathJax would otherwise typeset a name with dollar signs.
             f'<span class="tex2jax_ignore mathjax_ignore">{escape(name)}</span></div>'
         )

@@ -4,22 +4,18 @@ import dask.array as da
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import xarray as xr
 from dask.callbacks import Callback
 from hypothesis import given
 from hypothesis import strategies as st
 
+import plmm_dask as plmm
 from plmm_dask import plot
 from plmm_dask.errors import InputError
-from plmm_dask.plot import maps, shrink
+from plmm_dask.plot import shrink
 from tests.unmixed import AWKWARD, MASKED, scene, unmixed
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning:matplotlib")
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 def images(figure):
@@ -43,6 +39,35 @@ def test_maps_show_the_values_on_one_scale_with_blank_nodata(layer):
     assert shown[0].axes.get_xlim() == (500_000, 500_780)
     assert shown[0].axes.get_ylim() == (3_999_460, 4_000_000)
     assert shown[0].axes.get_xlabel() == "easting (m)"
+
+
+def test_abundances_and_endmembers_of_fcls_and_of_a_baseline():
+    cube, spectra = scene()
+    cube, spectra = cube.isel(band=slice(10)), spectra[:10]
+    linear, baseline = plmm.fcls(cube, spectra), plmm.baselines.vca_fcls(cube, 3)
+    for source, expected in [
+        (linear, linear),
+        (linear.transpose("endmember", "x", "y"), linear),
+        (linear.isel(endmember=1), linear[..., 1:2]),
+        (baseline, baseline["abundances"]),
+    ]:
+        shown = images(plot.abundances(source))
+        values = np.dstack([image.get_array().filled(np.nan) for image in shown])
+        np.testing.assert_allclose(values, expected, atol=1e-6)
+        assert shown[0].axes.get_xlim() == (500_000, 500_780)
+    (line,) = plot.endmembers(baseline).axes[2].lines
+    np.testing.assert_array_equal(line.get_ydata(), baseline["endmembers"][:, 2])
+
+
+def test_labels_name_the_quantity_and_its_unit():
+    cube = scene()[0].assign_attrs(long_name="TOA radiance", units="$W$ m-2")
+    result = plmm.unmix(cube, 3, max_iter=1, tol=0)
+    for figure in (plot.endmembers(result), plot.pixel(result, 0, 0)):
+        assert figure.axes[0].get_ylabel() == "radiance\n($W$ m-2)"
+    for draw in (plot.rmse, plot.linear_rmse, plot.variability_energy):
+        label = draw(result).axes[-1].yaxis.label
+        assert label.get_text().endswith("\n($W$ m-2)") and not label.get_parse_math()
+    assert plot.rmse(unmixed()).axes[-1].get_ylabel() == "RMSE with variability\n(the cube's units)"
 
 
 def test_a_rotated_scene_is_drawn_where_it_lies():
@@ -131,11 +156,18 @@ def test_given_axes_are_used():
         (lambda result: plot.pixel(result, 3, 4), "is masked"),
         (lambda result: plot.pixel(result, 18, 0), "18 rows"),
         (plot.brightness, "no brightness"),
+        (lambda result: plot.rmse(result.abundances), "needs the rmse of one result"),
+        (lambda result: plot.abundances(xr.Dataset()), "Dataset that was given has none"),
+        (lambda result: plot.abundances(result.cube), r"not \(y, x, band\)"),
+        (lambda result: plot.abundances(result.abundances.expand_dims("time")), "one scene"),
+        (lambda result: plot.abundances(np.ones((4, 4))), r"shape \(4, 4\)"),
+        (lambda result: plot.abundances(result.abundances[:0]), "no real numbers"),
+        (lambda result: plot.endmembers(np.ones((5, 101))), "at most 100"),
         (lambda result: plot.abundances(result, axes=plt.gca()), "3 panels"),
         (lambda result: plot.false_color(result, bands=(1, 2, 11)), "no band 11"),
         (lambda result: plot.false_color(result, wavelengths=(0.8, 0.6, 0.5)), "400 to 980 nm"),
     ],
-    ids=range(6),
+    ids=range(13),
 )
 def test_refusals(draw, message):
     with pytest.raises(InputError, match=message):
@@ -156,7 +188,7 @@ def test_coarsening_is_the_mean_of_valid_pixels_for_any_tiling(shape, tile, long
 
 
 def test_only_screen_sized_data_is_fetched(monkeypatch):
-    monkeypatch.setattr(maps, "PIXELS", 4)
+    monkeypatch.setattr(shrink, "PIXELS", 4)
     result, fetched = unmixed(), []
 
     def finish(graph, state, failed):
