@@ -4,13 +4,16 @@ The source folder is the repository's root, so the links between the README, the
 notebooks work both there and on the site.
 """
 
+import argparse
+import os
 import shutil
 from pathlib import Path
 
 import plmm_dask
+from plmm_dask.cli.parser import build_parser
 
 RECIPES = ("cover", "blind", "minerals", "places", "dates", "emit", "bucket", "trust")
-REFERENCE = ("api", "command", "inputs", "libraries", "exports", "result", "deployment")
+REFERENCE = ("api", "command", "inputs", "libraries", "pictures", "result", "deployment")
 NAVIGATION = {
     "Start": ["docs/start", "docs/choosing", "notebooks/README"],
     "Recipes": [f"docs/recipes/{name}" for name in RECIPES],
@@ -28,20 +31,17 @@ extensions = [
     "sphinx.ext.napoleon",
     "sphinx-mathjax-offline",
     "sphinx_copybutton",
-    "sphinxarg.ext",
 ]
 root_doc = "README"
 include_patterns = ["README.md", "docs/**.md", "notebooks/README.md", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build"]
 nitpicky = True
-smartquotes = False  # or --flag would get a dash
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # `make notebooks` stores the outputs
 
 default_role = "py:obj"
-add_module_names = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_param = napoleon_use_rtype = False
@@ -67,6 +67,17 @@ def add_navigation(app, name, source):
         source[0] += _toctree(["*"], ":glob:")
 
 
+def add_help(app, name, source):
+    """The command's reference is its own help."""
+    if name != "docs/command":
+        return
+    os.environ.update(COLUMNS="88", NO_COLOR="1")
+    parser = build_parser()
+    (commands,) = (a for a in parser._actions if isinstance(a, argparse._SubParsersAction))
+    for each in (parser, *commands.choices.values()):
+        source[0] += f"\n## {each.prog}\n\n```text\n{each.format_help()}```\n"
+
+
 def find_public_name(app, env, node, text):
     """Let a docstring in any module refer to `open_cube` or `plot.modes` by that short name."""
     if node["refdomain"] != "py":
@@ -84,5 +95,6 @@ def add_front_page(app, error):
 
 def setup(app):
     app.connect("source-read", add_navigation)
+    app.connect("source-read", add_help)
     app.connect("missing-reference", find_public_name)
     app.connect("build-finished", add_front_page)
