@@ -95,7 +95,7 @@ def dominant(
         Your own axes.
     cmap : str, Colormap or sequence of colours, optional
         A matplotlib colour map such as ``"tab20"``, or one colour for each endmember. By default
-        the first six have the colours of their spectra in `endmembers`.
+        the first six have the colours of their lines when `endmembers` draws them together.
     least : float
         A pixel is grey, for mixed, where its largest abundance is below this.
 

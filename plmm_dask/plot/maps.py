@@ -50,7 +50,7 @@ def variability_energy(
     With the paper's model, dM is the linear model's residual, shared out among the materials by
     their abundance. The map is then close to abundance times misfit, and tells nothing of its own
     about how a material varies. With ``variability="learned"`` it does: it shows how far each
-    material departs from its endmember.
+    material departs from its endmember, its light included, in the pixels that hold much of it.
 
     Parameters
     ----------

@@ -79,7 +79,9 @@ def endmember_count(result: ResultData, *, axes: Any = None) -> Figure:
         zorder=3,
     )
     canvas.title(left, f"K = {chosen} was chosen")
-    canvas.title(right, "the last above the line; grey is unclear")
+    canvas.title(
+        right, "K is the last bar above the line; within the shaded band it is unclear", 36
+    )
     for ax, label in ((left, "residual, % of the signal"), (right, "merit of the K-th material")):
         canvas.label_edges([ax], None, "number of materials, K", label)
         canvas.tidy(ax)

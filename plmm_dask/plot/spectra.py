@@ -54,7 +54,7 @@ def endmembers(
     spread : bool
         Shade the mean ± 2 standard deviations of M + dM over the pixels, each weighted by its
         abundance of that endmember. This reads the cube, and is left out if the cube is gone. With
-        the paper's model it shows the misfit of those pixels, not how the material varies.
+        the paper's model it shows a share of their misfit, not how the material varies.
     start : bool
         Draw the start of the run as a thin line, unless the endmembers have stayed there.
 

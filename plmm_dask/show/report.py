@@ -37,7 +37,7 @@ MAIN_SHARE = 0.5
 
 _SPECTRA = "The endmembers, each on its own vertical scale."
 _SPREAD = {
-    False: " The shading is the misfit of the pixels that hold each, not how the material varies.",
+    False: " The shading is each one's share of the misfit, not how the material varies.",
     True: " The shading shows how each material varies in this scene.",
 }
 
@@ -99,7 +99,8 @@ def _body(result: ResultData) -> str:
     result, false_color = _held(result)
     shares, valid, pixel = _statistics(result)
     total = result.abundances.sizes["y"] * result.abundances.sizes["x"]
-    facts = [*summary.facts(result), ("unmixed", f"{valid:,} of {total:,} pixels")]
+    facts = summary.facts(result)
+    facts.insert(2, ("unmixed", f"{valid:,} of {total:,} pixels"))
     alerts = list(result.warnings)
     try:
         scene = _picture(false_color(), "False colour of the cube.")
@@ -183,7 +184,8 @@ def _variability(result: ResultData) -> str:
             )
             + _picture(
                 plot.variability_energy(result),
-                "How far each material departs from its endmember, its light included.",
+                "How far each material departs from its endmember, its light included. This says "
+                "little where a pixel holds little of that material.",
             )
         )
     return pictures + _picture(
@@ -246,7 +248,7 @@ def _picture(figure: Figure, caption: str) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(buffer, format="png", dpi=DOTS_PER_INCH, facecolor="white")
     content = buffer.getvalue()
-    width = int.from_bytes(content[16:20]) * 90 // DOTS_PER_INCH  # from the PNG's header
+    width = int.from_bytes(content[16:20]) * 82 // DOTS_PER_INCH  # from the PNG's header
     source = f"data:image/png;base64,{base64.b64encode(content).decode()}"
     return (
         f'<figure><img src="{source}" width="{width}" alt="{escape(caption)}">'
