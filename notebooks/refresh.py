@@ -1,5 +1,7 @@
 """Run each notebook in an empty folder, and store its outputs in it: `make notebooks`."""
 
+import base64
+import io
 import os
 import tempfile
 from pathlib import Path
@@ -8,6 +10,7 @@ import nbformat
 from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
+from PIL import Image
 
 
 def execute(notebook, folder):
@@ -20,11 +23,24 @@ def execute(notebook, folder):
     client.execute(cleanup_kc=True, env={**os.environ, "IPYTHONDIR": str(folder / ".ipython")})
 
 
+def shrink(picture):
+    """The same PNG in 256 colours, since every version of it stays in the repository."""
+    image, small = Image.open(io.BytesIO(base64.b64decode(picture))), io.BytesIO()
+    image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(
+        small, "png", optimize=True
+    )
+    return base64.b64encode(small.getvalue()).decode()
+
+
 def refresh(path):
     notebook = nbformat.read(path, 4)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name).resolve()
         execute(notebook, folder)
+    for cell in notebook.cells:
+        for data in (output.get("data", {}) for output in cell.get("outputs", ())):
+            if "image/png" in data:
+                data["image/png"] = shrink(data["image/png"])
     notebook.metadata.language_info = {"name": "python"}
     text = nbformat.writes(notebook).replace(f"{folder}/", "")
     path.write_text(text + "\n", encoding="utf-8")
