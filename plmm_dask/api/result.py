@@ -31,7 +31,8 @@ from ..tiles.watch import watched
 class Result(ResultData):
     """The outcome of `unmix` or `open_result`; it is not built directly.
 
-    Arrays over the pixels are lazy, and NaN where a pixel is invalid. With
+    Its arrays are DataArrays with the cube's coordinates, and with endmembers labelled by a
+    library's names or else from 0. Those over the pixels are lazy, and NaN at invalid pixels. With
     ``normalize="brightness"``, the endmembers and their variability are in normalised units.
     """
 
@@ -52,7 +53,8 @@ class Result(ResultData):
         overwrite
             Replace an existing store, unless it is an input.
         variability
-            Also write the full dM, which is K times the size of the cube.
+            Also write the full dM, which is K times the size of the cube. Without it, a reopened
+            result rebuilds any part of dM from the cube.
         storage_options
             Passed to fsspec for a URL.
         """
@@ -100,8 +102,26 @@ class Result(ResultData):
     ) -> xr.Dataset:
         """For each endmember, the ``count`` nearest spectra of a library and their angles.
 
-        ``wavelength_range`` (nm) limits the bands, and ``continuum`` compares only absorptions.
-        ``distinctive`` tells whether a match is clearly nearer than any other material.
+        Parameters
+        ----------
+        library
+            Anything that `open_library` takes, on any scale. Spectra that cover under half the
+            bands of the best-covered one are passed over.
+        count
+            How many candidates to list.
+        wavelength_range
+            Compare only the bands between these two wavelengths, in nm.
+        continuum
+            Compare only the depths of the absorptions below each spectrum's convex hull.
+
+        Returns
+        -------
+        xarray.Dataset
+            For each endmember, the ``name`` and ``angle`` in degrees of the nearest spectrum, and
+            the number of ``bands`` compared. ``candidate`` and ``candidate_angle`` list the nearest
+            by rank. ``rival`` and ``rival_angle`` give the nearest of another material; names that
+            differ only in a sample's code are one material. As a rule of thumb, a match is
+            ``distinctive`` if its angle is under 0.6 of both the rival's and a flat spectrum's.
         """
         return identify(
             self.endmembers,
@@ -149,7 +169,7 @@ class Result(ResultData):
         format
             For a folder, any of "geotiff" (the default), "envi", "csv" and "sli".
         layers
-            The maps to write, by the names of their attributes.
+            The maps to write, by the names of their attributes. The first goes to the named file.
         storage_options
             Passed to fsspec for a URL.
         """

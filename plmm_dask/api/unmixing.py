@@ -54,42 +54,59 @@ def unmix(
     storage_options: StorageOptions = None,
     **open_options: Any,
 ) -> Result:
-    """Unmix a cube with the perturbed linear mixing model, y = (M + dM) a + noise.
+    """Find a cube's materials, their share of each pixel, and how they vary.
 
-    Minimises J = ½ Σ‖y − (M + dM) a‖² + α Σ_edges ‖a_i − a_j‖² + β Ψ(M) + ½ γ Σ‖dM‖² + λ Σ‖dM‖
-    over a ≥ 0, Σa = 1, M ≥ 0 and M + dM ≥ 0. It runs on the active ``distributed.Client`` if there
-    is one, and otherwise on Dask's local scheduler.
+    Each pixel is y = (M + dM) a + noise, where M holds the endmembers, a its abundances and dM its
+    variability. On a real scene, pass ``variability="learned"`` or ``classes``.
+
+    It runs on the active ``distributed.Client`` if there is one, and otherwise on Dask's local
+    scheduler. It starts no process.
 
     Parameters
     ----------
     cube
         Anything that `open_cube` takes.
     n_endmembers
-        K. If None, it is taken from given spectra, or else estimated.
+        The number of materials, K, from 2 to 100. If None, it is taken from given spectra, or else
+        estimated.
     init
-        The start: ``"auto"``, ``"vca"``, ``"sisal"``, or spectra, as a (band, endmember) array, a
-        library from `open_library`, or a library's path.
+        The first endmembers. ``"auto"`` finds them in the scene.
+
+        Spectra are given as a (band, endmember) array, a library from `open_library`, or a
+        library's path. Negative values are set to 0, and the scene may correct the rest.
+
+        ``"vca"`` takes the largest simplex of 10 runs of vertex component analysis over every valid
+        pixel. It suits tiny targets in clean data, but a faulty pixel can become an endmember.
+
+        ``"sisal"`` takes SISAL's smallest simplex around a sample. It suits nearly linear scenes
+        without pure pixels; on real scenes its dark endmembers can be far off.
     variability
         ``"isotropic"``, the default, is the paper's penalty on dM. With ``"learned"``, each
-        material varies along its own few modes, whose sizes are learned from the scene; of the
-        weights, only ``alpha`` then applies.
+        material varies along its own few modes, whose sizes are learned from the scene. It
+        refuses ``beta``, ``gamma``, ``sparsity``, ``endmember_penalty``, ``reference``,
+        ``normalize``, ``solver`` and ``admm``.
     classes
         Groups the library in ``init`` into one endmember for each class, whose variability is the
         spread of its spectra: a column of the library or of the CSV beside it, a label for each
         spectrum, or True for repeated names. It implies ``variability="learned"``.
     alpha, beta, gamma
         The weights of smoothness, of the endmember penalty and of the variability's energy.
+        ``"auto"`` chooses each from the scene. See the notes before you reuse a number.
     sparsity
         λ, the weight of the group-sparse penalty, or ``"auto"``. Above 0, dM is exactly zero in
-        the pixels that the linear model fits well enough.
+        the pixels that the linear model fits well enough, and smaller in the rest. ``"auto"`` is
+        just above what noise gives, which most real pixels exceed. To mark only the worst, give
+        the RMSE that you would accept in a pure pixel, times the square root of the band count.
     endmember_penalty
         Ψ: ``"reference"``, ``"mutual_distance"``, ``"volume"`` or None.
     reference
         The spectra of the ``"reference"`` penalty, given like ``init``; by default the start.
+        With the automatic start, the endmembers are put in their order and pulled lightly to them.
     fix_endmembers
         Keep M at the start; by default only with ``classes``.
     normalize
-        ``"brightness"`` gives each pixel a free scale, for scenes with shade and slope.
+        ``"brightness"`` gives each pixel a free scale. Abundances are then shares of the signal,
+        not of the area.
     drop_noisy_bands
         Leave out the bands that are mostly noise, such as those of water vapour.
     ignore_outliers
@@ -114,6 +131,17 @@ def unmix(
         Passed to fsspec for the URLs of ``cube`` and ``checkpoint``.
     **open_options
         Passed to `open_cube`: ``variable``, ``nodata``, ``mask``, ``exclude`` and the rest.
+
+    Returns
+    -------
+    Result
+        Its maps are lazy. A NumPy cube is not copied, so do not change it before you save them.
+
+    Notes
+    -----
+    A weight that you give is used as it is. If the cube is multiplied by c, multiply ``alpha`` by
+    c², ``sparsity`` by c, and the volume penalty's ``beta`` by c^(4 − 2K). If it has n times the
+    pixels, multiply ``beta`` by n. ``gamma`` stays the same.
     """
     given = dict(locals())
     options, listener = checked_options(given), Progress(progress)

@@ -23,7 +23,7 @@ class ResultData:
 
     @property
     def endmembers(self) -> xr.DataArray:
-        """M, (band, endmember), on the bands that were used."""
+        """The materials' spectra M, (band, endmember), on the bands that were used."""
         return self._small("endmembers")
 
     @property
@@ -33,22 +33,30 @@ class ResultData:
 
     @property
     def objective(self) -> xr.DataArray:
-        """J, (iteration,): ``[0]`` at the start and ``[k]`` after iteration k."""
+        """The objective J, with ``[0]`` at the start and ``[k]`` after iteration k."""
         return self._small("objective")
 
     @property
     def abundances(self) -> xr.DataArray:
-        """A, (y, x, endmember)."""
+        """Each material's share of each pixel, (y, x, endmember)."""
         return self._contents.maps()["abundances"]
 
     @property
     def variability_energy(self) -> xr.DataArray:
-        """‖dm‖ / √L, (y, x, endmember)."""
+        """The root mean square of the `variability` over the bands, (y, x, endmember).
+
+        With the paper's model it is only the pixel's misfit, shared among the materials by their
+        abundance, and does not tell which of them varied.
+        """
         return self._contents.maps()["variability_energy"]
 
     @property
     def rmse(self) -> xr.DataArray:
-        """The root mean square of cube − reconstruction over the bands, (y, x)."""
+        """The root mean square of cube − reconstruction over the bands, (y, x).
+
+        The variability absorbs part of any misfit, so this is no measure of trust. See
+        `linear_rmse` and `uncertainty`.
+        """
         return self._contents.maps()["rmse"]
 
     @property
@@ -58,14 +66,18 @@ class ResultData:
 
     @property
     def uncertainty(self) -> xr.DataArray:
-        """The standard deviation of each abundance, (y, x, endmember)."""
+        """The standard deviation of each abundance, (y, x, endmember).
+
+        It ranks single pixels only weakly, and cannot know of a wrong or missing endmember.
+        """
         return self._stored_or_rebuilt("uncertainty")
 
     @property
     def modes(self) -> xr.DataArray | None:
         """How each material varies in this scene, (band, endmember, mode); None unless learned.
 
-        Its brightness, then its principal changes of shape, each one standard deviation long.
+        The first is its brightness, light included, and the other three are its principal changes
+        of shape. Each is one standard deviation long, in the pixels where it is plentiful.
         """
         return self._small("modes") if "modes" in self._contents.arrays else None
 
@@ -110,7 +122,10 @@ class ResultData:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The options of the run, with the numbers that were chosen for ``"auto"``."""
+        """The options of the run, with the numbers that were chosen for ``"auto"``.
+
+        The entry ``"automatic"`` names those.
+        """
         return copy.deepcopy(self._contents.record.settings)
 
     @property
