@@ -1,25 +1,48 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled."""
 
-import getpass
-import hashlib
 import math
-import os
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import locket
 import numba
 import numpy as np
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
+
+from .cache import cache_folder
 
 # Serial and without the GIL, since Dask brings the threads. No flag lets LLVM drop a NaN check.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _REORDER = {"reassoc", "contract", "nsz"}
 _compiling: list[str] = []
+
+
+class _Linked(JITCodeLibrary):
+    """Code that is only ever linked into its callers, and optimised there.
+
+    Numba would optimise it and make machine code of it on its own, and again at each level of
+    calls above it, which is half of the time that compiling takes. Here its own copy is emptied.
+    """
+
+    def _optimize_final_module(self) -> None:
+        if hasattr(self, "_shared_module"):  # else Numba has changed, and does it its own way
+            self._shared_module = self._final_module.clone()
+            copies = (self._shared_module, "linkonce_odr"), (self._final_module, "internal")
+            for module, linkage in copies:
+                for function in module.functions:
+                    if not function.is_declaration and function.linkage.name != "internal":
+                        function.linkage = linkage
+        super()._optimize_final_module()
+
+
+class _InnerCompiler(Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = _Linked(self.state.targetctx.codegen(), func.__qualname__)
+        return super().compile_extra(func)
 
 
 def inner(function: Callable[..., Any]) -> Any:
@@ -28,13 +51,14 @@ def inner(function: Callable[..., Any]) -> Any:
     It counts no references, so views cost nothing. Its sums may be reordered.
     """
     lean: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
+    lean["pipeline_class"] = _InnerCompiler
     return numba.njit(**_OPTIONS, **lean, fastmath=_REORDER)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
     dispatcher = numba.njit(**_OPTIONS, fastmath=_REORDER)(function)
-    folder = _cache_folder()
+    folder = cache_folder()
     if folder is None or numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return dispatcher
     previous = numba.config.CACHE_DIR  # type: ignore[attr-defined]
@@ -82,35 +106,3 @@ def _turn(folder: Path) -> Iterator[None]:
         _compiling.append("")
         stack.callback(_compiling.pop)
         yield
-
-
-@cache
-def _cache_folder() -> Path | None:
-    """The first writable place, named after these sources.
-
-    Numba notices a change to a kernel's own file only, not to the files of those that it calls.
-    """
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(source.read_bytes())
-    for root in _cache_roots():
-        folder = root / digest.hexdigest()[:16]
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    return None
-
-
-def _cache_roots() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen, "plmm-dask")
-    with suppress(RuntimeError):  # no home folder
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "plmm-dask")
-    with suppress(OSError, KeyError):
-        user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
-        shared = Path(tempfile.gettempdir(), f"plmm-dask-{user}")
-        shared.mkdir(mode=0o700, exist_ok=True)
-        # A cache is code: never load one that another user could have put there.
-        if not hasattr(os, "getuid") or shared.lstat().st_uid == user:
-            yield shared

@@ -1,11 +1,15 @@
 """The linear model."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from ..tiles.blas import one_blas_thread
 from .few_active import MANY, solve_cold
-from .grid import Visits
-from .isotropic import fast
-from .isotropic.parameters import Parameters
+from .quadratic import solve_shared
+
+_BLOCK_VALUES = 2**18
+"""Spectra are taken in blocks that stay in the cache."""
 
 
 def fcls_pixels(Y: np.ndarray, M: np.ndarray, valid: np.ndarray | None = None) -> np.ndarray:
@@ -13,19 +17,47 @@ def fcls_pixels(Y: np.ndarray, M: np.ndarray, valid: np.ndarray | None = None) -
 
     Pixels that are not ``valid`` (by default, those whose first band is NaN) give NaN.
     """
-    if Y.dtype != np.float32:
-        Y = Y.astype(np.float64, copy=False)
-    K = M.shape[1]
-    rows = np.flatnonzero(~np.isnan(Y[:, 0]) if valid is None else valid)
-    A = np.full((len(Y), K), np.nan, Y.dtype)
-    if K > MANY:
-        M = M.astype(Y.dtype).astype(np.float64)
-        G = M.T @ M
-        for block in np.array_split(rows, len(rows) // 1024 + 1):
-            shares = solve_cold(G, Y[block] @ M, simplex=True)
-            A[block] = shares / shares.sum(axis=1, keepdims=True)
-        return A
-    A[rows] = 1 / K
-    visits = Visits(np.stack([rows, rows], axis=1), np.array([0, len(rows)], np.intp), 0)
-    fast.sweep(Y, A, visits, Parameters(M), np.array([np.inf]), step=True, collect=False)
+    A = np.full((len(Y), M.shape[1]), np.nan, _precision(Y))
+    with one_blas_thread():
+        for rows, _, shares in _solved(Y, M, valid):
+            A[rows] = shares
     return A
+
+
+def fcls_and_squares(Y: np.ndarray, M: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`fcls_pixels`, and each ‖y − M a‖²."""
+    A, squares = np.full((len(Y), M.shape[1]), np.nan, _precision(Y)), np.full(len(Y), np.nan)
+    Mt = M.T.astype(A.dtype)
+    with one_blas_thread(), np.errstate(over="ignore"):
+        for rows, y, shares in _solved(Y, M, None):
+            A[rows] = shares
+            residuals = A[rows] @ Mt
+            residuals -= y
+            squares[rows] = np.vecdot(residuals, residuals)
+    return A, squares
+
+
+def _precision(Y: np.ndarray) -> type:
+    return np.float32 if Y.dtype == np.float32 else np.float64
+
+
+def _solved(
+    Y: np.ndarray, M: np.ndarray, valid: np.ndarray | None
+) -> Iterator[tuple[slice | np.ndarray, np.ndarray, np.ndarray]]:
+    """A few valid pixels at a time: their rows, their spectra and their abundances."""
+    (L, K), M = M.shape, M.astype(_precision(Y)).astype(np.float64)
+    # On the simplex the mean endmember may be taken out, which saves the products from cancelling.
+    # Many endmembers are nearly dependent even so, and need double precision.
+    centre = M.mean(axis=1)
+    size = float(np.abs(M).max()) or 1.0
+    centred = (M - centre[:, None]) / size
+    axes = np.ascontiguousarray(centred, np.float64 if K > MANY else _precision(Y))
+    G, level, step = centred.T @ centred, centre @ axes, max(256, _BLOCK_VALUES // L)
+    for first in range(0, len(Y), step):
+        rows: slice | np.ndarray = np.s_[first : first + step]
+        if not (good := ~np.isnan(Y[rows, 0]) if valid is None else valid[rows]).all():
+            rows = first + np.flatnonzero(good)
+        y = Y[rows]
+        B = (y @ axes - level) / size
+        shares = solve_cold(G, B, True) if K > MANY else solve_shared(G, B, np.array(1 / K), True)
+        yield rows, y, shares / (shares @ np.ones(K))[:, None]

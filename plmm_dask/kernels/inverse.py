@@ -5,7 +5,7 @@ A matrix is (n, n, LANES), of which the lower triangle counts.
 
 import numpy as np
 
-from .compile import aligned, frozen, inner, kernel
+from .compile import aligned, inner
 from .simd import LANES, fill, load, maximum, minimum, put, root
 
 PRIOR = 12.0
@@ -79,32 +79,3 @@ def in_lanes(values: np.ndarray) -> np.ndarray:
 def in_rows(grouped: np.ndarray, count: int) -> np.ndarray:
     """The reverse of `in_lanes`."""
     return grouped.transpose(0, 2, 1).reshape(-1, grouped.shape[1])[:count]
-
-
-def linear_deviations(
-    G: np.ndarray, slopes: np.ndarray, A: np.ndarray, variances: np.ndarray
-) -> np.ndarray:
-    """`deviations` (n, K) where all pixels share ``G``, and each has its own variance of noise."""
-    K = len(G)
-    found, weights = in_lanes(slopes / variances[:, None]), in_lanes(1 / variances[:, None])
-    scratch = aligned(K, K, LANES), aligned(K + 1, K + 1, LANES), aligned(K + 1, LANES)
-    _linear_deviations(frozen(G, np.float64), weights, found, in_lanes(A), *scratch)
-    return in_rows(found, len(A))
-
-
-@kernel
-def _linear_deviations(
-    shared: np.ndarray,
-    weights: np.ndarray,
-    slopes: np.ndarray,
-    A: np.ndarray,
-    G: np.ndarray,
-    H: np.ndarray,
-    column: np.ndarray,
-) -> None:
-    K = G.shape[0]
-    for group in range(A.shape[0]):
-        for i in range(K):
-            for j in range(i + 1):
-                put(G, (i * K + j) * LANES, fill(G, shared[i, j]) * load(weights, group * LANES))
-        deviations(G, slopes[group], A[group], H, column)

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .compile import aligned, inner, kernel
-from .simd import LANES, any_less, at, fill, if_less, load, maximum, put
+from .compile import aligned, frozen, inner, kernel
+from .simd import LANES, any_less, at, fill, if_less, load, maximum, put, splat
 
 RIDGE = 1e-13
 """Weight of a pull towards the start, relative to G. It makes duplicate endmembers solvable,
@@ -134,24 +134,72 @@ def _primal_step(x: np.ndarray, work: np.ndarray) -> None:
             put(work, free + released, 1.0)
 
 
+@inner
+def times(G: np.ndarray, x: np.ndarray, out: np.ndarray) -> Any:
+    """out = G x, from the lower triangle; returns xᵀGx."""
+    K, square = x.shape[0], fill(x, 0.0)
+    for i in range(K):
+        value = fill(x, 0.0)
+        for j in range(K):
+            value += load(G, (max(i, j) * K + min(i, j)) * LANES) * load(x, j * LANES)
+        put(out, i * LANES, value)
+        square += value * load(x, i * LANES)
+    return square
+
+
+@inner
+def add_gain(
+    G: np.ndarray,
+    start: np.ndarray,
+    x: np.ndarray,
+    used: int,
+    apart: np.ndarray,
+    scratch: np.ndarray,
+    gain: np.ndarray,
+) -> None:
+    """Add dᵀGd, for d = x − start, to ``used`` lanes. `solve` has gained at least half of that."""
+    for k in range(0, x.size, LANES):
+        put(apart, k, load(x, k) - load(start, k))
+    put(scratch, 0, times(G, apart, scratch))
+    for lane in range(used):
+        put(gain, lane, at(gain, lane) + at(scratch, lane))
+
+
 def solve_rows(H: np.ndarray, C: np.ndarray, floor: np.ndarray, start: np.ndarray) -> np.ndarray:
     """For each row c of ``C`` (L, K), the m ≥ floor that minimises ½ mᵀHm − cᵀm."""
-    L, K = C.shape
-    groups = -(-L // LANES)
-    b, x = (
-        np.resize(rows.astype(np.float64), (groups, LANES, K)).transpose(0, 2, 1).copy()
-        for rows in (C - floor @ H, np.maximum(start - floor, 0.0))
-    )
-    G = np.repeat(H[..., None], LANES, axis=-1).astype(np.float64)
-    _solve_groups(G, np.empty_like(G), b, x, workspace(K), False)
-    return floor + x.transpose(0, 2, 1).reshape(-1, K)[:L]
+    rest = solve_shared(H, C - floor @ H, np.maximum(start - floor, 0.0), simplex=False)
+    return floor + rest
+
+
+def solve_shared(G: np.ndarray, B: np.ndarray, start: np.ndarray, simplex: bool) -> np.ndarray:
+    """The minimiser (n, K) for each row b of ``B``, from a feasible ``start`` for each or all."""
+    K, X = len(G), np.array(np.broadcast_to(start, B.shape), np.float64, order="C")
+    memory = aligned(K, K, LANES), aligned(K, LANES), aligned(K, LANES), workspace(K)
+    _solve_shared(frozen(G, np.float64), frozen(B, np.float64), X, simplex, *memory)
+    return X
 
 
 @kernel
-def _solve_groups(
-    shared: np.ndarray, G: np.ndarray, b: np.ndarray, x: np.ndarray, work: np.ndarray, simplex: bool
+def _solve_shared(
+    shared: np.ndarray,
+    B: np.ndarray,
+    X: np.ndarray,
+    simplex: bool,
+    G: np.ndarray,
+    b: np.ndarray,
+    x: np.ndarray,
+    work: np.ndarray,
 ) -> None:
-    for group in range(b.shape[0]):
-        for cell in range(0, G.size, LANES):
-            put(G, cell, load(shared, cell))
-        solve(G, b[group], x[group], work, simplex)
+    n, K = B.shape
+    for first in range(0, n, LANES):
+        for cell in range(K * K):
+            put(G, cell * LANES, splat(shared, cell))
+        for lane in range(LANES):
+            row = min(first + lane, n - 1) * K
+            for k in range(K):
+                put(b, k * LANES + lane, at(B, row + k))
+                put(x, k * LANES + lane, at(X, row + k))
+        solve(G, b, x, work, simplex)
+        for lane in range(min(LANES, n - first)):
+            for k in range(K):
+                put(X, (first + lane) * K + k, at(x, k * LANES + lane))

@@ -167,12 +167,6 @@ def any_less(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
-def lowest_bit(_: Any, bits: Any) -> Any:
-    """The position of the lowest bit that is set."""
-    return bits(bits), lambda _, builder, __, args: builder.cttz(args[0], ir.IntType(1)(1))
-
-
-@intrinsic
 def root(_: Any, vector: Any) -> Any:
     """Lane by lane, the square root."""
 

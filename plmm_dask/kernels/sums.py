@@ -18,6 +18,8 @@ class Sums:
     ----------
     cost
         The terms of J that belong to pixels, before the A step.
+    gain
+        The A step has lowered J by at least this.
     gram : (K, K)
         Σ a aᵀ, after the A step.
     moment : (L, K)
@@ -27,6 +29,7 @@ class Sums:
     """
 
     cost: float
+    gain: float = 0.0
     gram: np.ndarray = field(default_factory=_nothing)
     moment: np.ndarray = field(default_factory=_nothing)
     floor: np.ndarray = field(default_factory=_nothing)
@@ -36,6 +39,7 @@ def add_sums(parts: Sequence[Sums]) -> Sums:
     """The totals over the pixels of all the parts."""
     return Sums(
         sum(part.cost for part in parts),
+        sum(part.gain for part in parts),
         np.sum([part.gram for part in parts], axis=0),
         np.sum([part.moment for part in parts], axis=0),
         np.max([part.floor for part in parts], axis=0),

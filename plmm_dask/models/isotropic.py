@@ -7,19 +7,19 @@ from typing import Any, Self
 import dask.array as da
 import numpy as np
 
-from ..kernels.fcls import fcls_pixels
+from ..kernels.fcls import fcls_and_squares, fcls_pixels
 from ..kernels.grid import Visits
-from ..kernels.isotropic import dense, sweep
+from ..kernels.isotropic import dense, sizes, sweep
 from ..kernels.isotropic.parameters import Admm, Parameters
 from ..kernels.sums import Sums
 from ..options import WEIGHTS, Options
 from ..start import weights
 from ..start.brightness import normalised, normalised_cube, pixel_scale, scale_parameters
 from ..start.choose import Start
-from ..start.outliers import residual_limit, squared_residuals
+from ..start.outliers import residual_limit
 from .base import Move
 from .endmember_error import endmember_error
-from .linear_uncertainty import linear_uncertainty
+from .linear_uncertainty import probes_for
 from .penalties import penalty_named
 from .penalties.base import Context, Penalty
 
@@ -109,9 +109,8 @@ class Isotropic:
         return replace(self, endmembers=endmembers, perturbed=iteration > 0)  # dM starts at zero
 
     def first_abundances(self, Y: np.ndarray) -> np.ndarray:
-        A = fcls_pixels(Y, self.endmembers)
-        if self.outlying < np.inf:
-            A[squared_residuals(Y, self.endmembers, A) > self.outlying] = np.nan
+        A, squares = fcls_and_squares(Y, self.endmembers)
+        A[squares > self.outlying] = np.nan
         return A
 
     def sweep(self, Y: np.ndarray, A: np.ndarray, visits: Visits, step: bool) -> Sums:
@@ -135,18 +134,19 @@ class Isotropic:
         if self.brightness is not None:
             scale = pixel_scale(Y, self.brightness)
             working = Y / scale[:, None]
-        wanted = {"misfit": also == "reconstruction", "full": also == "variability"}
-        sizes, misfit, dM = dense.rebuild(working, A, self._for_kernels(), **wanted)
-        found = {"variability_energy": sizes[:, :-2], "rmse": sizes[:, -2] * scale}
-        found["linear_rmse"] = sizes[:, -1] * scale
+        K, model, found = A.shape[1], self._for_kernels(), {"brightness": scale}
         if also is None:
-            stiffness = 1 / (1 + 1 / (float(self.options.gamma) * A.shape[1] ** 0.5))
-            smoothing = 2 * weights.NEIGHBOURS * self.alpha / stiffness
-            deviations = linear_uncertainty(working, A, self.endmembers, smoothing)
-            found["uncertainty"] = np.hypot(deviations, A * self.doubt)
-        if wanted["misfit"]:
-            found["reconstruction"] = Y - misfit * scale[:, None]
-        return found | {"brightness": scale, "variability": dM}
+            stiffness = 1 / (1 + 1 / (float(self.options.gamma) * K**0.5))
+            probes = probes_for(self.endmembers, 2 * weights.NEIGHBOURS * self.alpha / stiffness)
+            measured = sizes.measure(working, A, model, probes)
+            found["uncertainty"] = np.sqrt(measured[:, K + 2 :] ** 2 + (A * self.doubt) ** 2)
+        if also is not None or model.admm is not None:
+            wanted = {"misfit": also == "reconstruction", "full": also == "variability"}
+            measured, misfit, found["variability"] = dense.rebuild(working, A, model, **wanted)
+            if wanted["misfit"]:
+                found["reconstruction"] = Y - misfit * scale[:, None]
+        found["variability_energy"] = measured[:, :K]
+        return found | {"rmse": measured[:, K] * scale, "linear_rmse": measured[:, K + 1] * scale}
 
     def _for_kernels(self) -> Parameters:
         options, admm = self.options, None

@@ -15,7 +15,7 @@ from ..options import check_count
 from ..start.choose import choose_start
 from ..start.noisy_bands import noisy_bands
 from ..start.survey import Survey, take_survey
-from ..tiles.reduce import one_blas_thread
+from ..tiles.blas import one_blas_thread
 from .diagnostics import Examination
 from .job import Job
 from .preparation import some_bands

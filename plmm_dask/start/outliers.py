@@ -5,16 +5,14 @@ from functools import partial
 import dask.array as da
 import numpy as np
 
-from ..kernels.fcls import fcls_pixels
+from ..kernels.fcls import fcls_and_squares
 from ..tiles.mapping import like_tiles
-from ..tiles.reduce import one_blas_thread
 
 FAR = 6.0
 """An outlier is this many times as far out as all but `SHARE` of the pixels."""
 SHARE = 0.02
 LEAST_RESIDUAL = 0.5
 """And its residual is at least this share of the length of a bright pixel."""
-_BLOCK_PIXELS = 2048
 
 
 def ordinary_limit(sizes: np.ndarray) -> float:
@@ -22,16 +20,9 @@ def ordinary_limit(sizes: np.ndarray) -> float:
     return float(np.quantile(sizes, 1 - SHARE, method="lower"))
 
 
-def squared_residuals(Y: np.ndarray, M: np.ndarray, A: np.ndarray | None = None) -> np.ndarray:
-    """‖y − M a‖² of spectra (n, L), for FCLS abundances unless they are given."""
-    A = fcls_pixels(Y, M) if A is None else A
-    squares, Mt = np.empty(len(Y)), M.T.astype(Y.dtype)
-    with one_blas_thread(), np.errstate(over="ignore"):
-        for first in range(0, len(Y), _BLOCK_PIXELS):
-            rows = np.s_[first : first + _BLOCK_PIXELS]
-            residuals = Y[rows] - A[rows] @ Mt
-            squares[rows] = np.vecdot(residuals, residuals)
-    return squares
+def squared_residuals(Y: np.ndarray, M: np.ndarray) -> np.ndarray:
+    """‖y − M a‖² of spectra (n, L), for FCLS abundances."""
+    return fcls_and_squares(Y, M)[1]
 
 
 def residual_limit(sample: np.ndarray, M: np.ndarray) -> float:

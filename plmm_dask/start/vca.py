@@ -11,8 +11,9 @@ from functools import partial
 import dask.array as da
 import numpy as np
 
+from ..tiles.blas import one_blas_thread
 from ..tiles.mapping import unique
-from ..tiles.reduce import one_blas_thread, reduce_tiles
+from ..tiles.reduce import reduce_tiles
 from .moments import Scatter
 
 RUNS = 10

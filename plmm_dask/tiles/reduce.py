@@ -1,16 +1,14 @@
 """Tree reductions over the tiles of a cube."""
 
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache, partial
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import dask.array as da
 import numpy as np
 from dask.core import flatten
-from threadpoolctl import ThreadpoolController
 
+from .blas import one_blas_thread
 from .mapping import corner, map_tiles, object_array, tile_starts, unique
 from .watch import watched
 
@@ -56,21 +54,3 @@ def _measure(
 ) -> T:
     with one_blas_thread():
         return measure(tile, corner(starts, block_id))
-
-
-_blas_lock = threading.Lock()
-_blas_limits: list[Any] = []
-_blas = cache(ThreadpoolController)
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Keep BLAS serial. The setting is process-wide, so the last thread to leave restores it."""
-    with _blas_lock:
-        _blas_limits.append(None if _blas_limits else _blas().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _blas_lock:
-            if (first := _blas_limits.pop()) is not None:
-                first.restore_original_limits()

@@ -2,27 +2,13 @@
 
 Rows of ``Mt`` (endmembers) and ``R`` (residuals) are padded with zeros to whole vectors, and the
 endmember axis to a multiple of `TRIPLE`. Per-pixel factors are stored (endmember, pixel). ``count``
-is a multiple of eight. Everything here is in the cube's precision.
+is a multiple of eight, and ``rows`` are taken in pairs. Everything is in the cube's precision.
 """
 
 import numpy as np
 
 from ..compile import inner
-from ..simd import (
-    LANES,
-    any_less,
-    at,
-    fill,
-    load,
-    lowest_bit,
-    maximum,
-    minimum,
-    prefetch,
-    put,
-    splat,
-    total,
-    width,
-)
+from ..simd import at, fill, load, prefetch, put, splat, total, width
 
 BATCH = 32
 TRIPLE = 3
@@ -72,10 +58,10 @@ def squares(R: np.ndarray, count: int, out: np.ndarray) -> None:
 
 
 @inner
-def project(R: np.ndarray, count: int, Mt: np.ndarray, out: np.ndarray) -> None:
+def project(R: np.ndarray, rows: int, Mt: np.ndarray, out: np.ndarray) -> None:
     """out[k, p] = Mt[k] · R[p]."""
-    padded, step = R.shape[1], width(R)
-    for p in range(0, count, 2):
+    padded, step, line = R.shape[1], width(R), out.shape[1]
+    for p in range(0, rows, 2):
         for k in range(0, Mt.shape[0], TRIPLE):
             a0 = a1 = a2 = b0 = b1 = b2 = fill(R, 0.0)
             for v in range(0, padded, step):
@@ -86,32 +72,32 @@ def project(R: np.ndarray, count: int, Mt: np.ndarray, out: np.ndarray) -> None:
                 a1, b1 = a1 + m * first, b1 + m * second
                 m = load(Mt, (k + 2) * padded + v)
                 a2, b2 = a2 + m * first, b2 + m * second
-            cell = k * BATCH + p
+            cell = k * line + p
             put(out, cell, total(a0))
             put(out, cell + 1, total(b0))
-            put(out, cell + BATCH, total(a1))
-            put(out, cell + BATCH + 1, total(b1))
-            put(out, cell + 2 * BATCH, total(a2))
-            put(out, cell + 2 * BATCH + 1, total(b2))
+            put(out, cell + line, total(a1))
+            put(out, cell + line + 1, total(b1))
+            put(out, cell + 2 * line, total(a2))
+            put(out, cell + 2 * line + 1, total(b2))
 
 
 @inner
-def accumulate(R: np.ndarray, count: int, weights: np.ndarray, out: np.ndarray) -> None:
+def accumulate(R: np.ndarray, rows: int, weights: np.ndarray, out: np.ndarray) -> None:
     """out[k] += Σ_p weights[k, p] R[p]."""
-    padded, step = R.shape[1], width(R)
+    padded, step, line = R.shape[1], width(R), weights.shape[1]
     for k in range(0, out.shape[0], TRIPLE):
         for v in range(0, padded, step):
             a0 = a1 = a2 = b0 = b1 = b2 = fill(R, 0.0)
-            for p in range(0, count, 2):
-                cell = k * BATCH + p
+            for p in range(0, rows, 2):
+                cell = k * line + p
                 r = load(R, p * padded + v)
                 a0 += r * splat(weights, cell)
-                a1 += r * splat(weights, cell + BATCH)
-                a2 += r * splat(weights, cell + 2 * BATCH)
+                a1 += r * splat(weights, cell + line)
+                a2 += r * splat(weights, cell + 2 * line)
                 r = load(R, (p + 1) * padded + v)
                 b0 += r * splat(weights, cell + 1)
-                b1 += r * splat(weights, cell + BATCH + 1)
-                b2 += r * splat(weights, cell + 2 * BATCH + 1)
+                b1 += r * splat(weights, cell + line + 1)
+                b2 += r * splat(weights, cell + 2 * line + 1)
             cell = k * padded + v
             put(out, cell, load(out, cell) + (a0 + b0))
             put(out, cell + padded, load(out, cell + padded) + (a1 + b1))
@@ -119,55 +105,9 @@ def accumulate(R: np.ndarray, count: int, weights: np.ndarray, out: np.ndarray) 
 
 
 @inner
-def watch_bounds(
-    R: np.ndarray,
-    count: int,
-    Mt: np.ndarray,
-    factors: np.ndarray,
-    lowest: np.ndarray,
-    scratch: np.ndarray,
-    hits: np.ndarray,
-) -> None:
-    """Follow the rank-one dM[l, k] = R[p, l] factors[k, p] of each pixel against its bound.
-
-    Lowers ``lowest`` (K, bands) to the smallest dM so far. For every eight pixels, a row of
-    ``hits`` gets the number of bands in which one of them passes −M, and then those bands. The
-    smallest residual times the largest factor rules out most (band, endmember) pairs at a glance.
-    """
-    padded, step, K = R.shape[1], width(R), factors.shape[0]
-    zero, groups, largest = fill(R, 0.0), count // LANES, BATCH // LANES * step
-    for k in range(K):
-        most = at(factors, k * BATCH)
-        for p in range(1, count):
-            most = max(most, at(factors, k * BATCH + p))
-        put(scratch, largest + k, most)
-    for group in range(groups):
-        put(hits, group * hits.shape[1], 0)
-        put(scratch, group * step, zero)
-    for v in range(0, padded, step):
-        even = odd = zero
-        for p in range(0, count, 2):
-            even = minimum(even, load(R, p * padded + v))
-            odd = minimum(odd, load(R, (p + 1) * padded + v))
-        deepest, slack = minimum(even, odd), zero
-        for k in range(K):
-            cell = k * padded + v
-            low, m = load(lowest, cell), load(Mt, cell)
-            if not any_less(deepest * splat(scratch, largest + k), low):
-                continue
-            for group in range(groups):
-                least, first = zero, group * LANES
-                for p in range(LANES):
-                    r = load(R, (first + p) * padded + v)
-                    least = minimum(least, r * splat(factors, k * BATCH + first + p))
-                put(scratch, group * step, minimum(load(scratch, group * step), least + m))
-                low = minimum(low, least)
-            slack = minimum(slack, low + m)
-            put(lowest, cell, maximum(low, zero - m))
-        for group in range(groups if any_less(slack, zero) else 0):
-            row, passed = group * hits.shape[1], any_less(load(scratch, group * step), zero)
-            put(scratch, group * step, zero)
-            while passed:
-                put(hits, row, at(hits, row) + 1)
-                put(hits, row + at(hits, row), v + lowest_bit(passed))
-                passed &= passed - 1
+def dot(R: np.ndarray, one: int, other: int, low: int, high: int) -> float:
+    """R[one] · R[other], over the bands from ``low`` to ``high``."""
+    padded, value = R.shape[1], fill(R, 0.0)
+    for v in range(low, high, width(R)):
+        value += load(R, one * padded + v) * load(R, other * padded + v)
+    return total(value)

@@ -1,90 +1,204 @@
-"""Corrections for the bands in which dM meets its bound, for eight pixels at once.
+"""Where dM meets its bound, at a cost that follows the few endmembers which do.
 
-The fast sweep treats dM as the rank-one t aᵀ. In a band where that passes −M, these functions take
-the rank-one row out of every sum again and put the true one in. Arrays are (..., LANES), float64.
+With a pixel's factors f = a / (γ + ‖a‖²), its dM is max(q fᵀ, −M). The vector q is the residual r,
+except in the bands where the bound holds, in which it lies lower. So dM = q fᵀ + E, where the
+excess E has a column only for each endmember that is held: in a scene with water, mostly that one.
 
-``rows`` (hits, 2, K, LANES) holds two vectors for each such band: the true row of M + dM minus the
-rank-one row, and the mean of the two. Their symmetric product is the change of (M + dM)ᵀ(M + dM).
+`hold` turns r into q in place, and appends those columns to the batch as further rows, which then
+share its products with M. The other functions add their terms to the rank-one sums. For that,
+r = q + E a, and the misfit y − (M + dM) a is γ q / (γ + ‖a‖²).
 """
-
-from typing import Any
 
 import numpy as np
 
 from ..compile import inner
-from ..simd import LANES, any_less, at, fill, if_less, load, maximum, minimum, put, splat
-from .lanes import ENERGY, GAMMA, MISFIT, SHRINK
+from ..simd import (
+    LANES,
+    any_less,
+    at,
+    fill,
+    if_less,
+    load,
+    maximum,
+    minimum,
+    put,
+    splat,
+    total,
+    width,
+)
+from .bands import BATCH, dot
+from .batch import Batch
+from .lanes import ENERGY, KEPT, SHRINK
 
 
 @inner
-def correct_band(
-    residual: Any,
-    M: np.ndarray,
-    band: int,
-    a: np.ndarray,
-    pixel: np.ndarray,
-    b: np.ndarray,
-    lowest: np.ndarray,
-    rows: np.ndarray,
-    hit: int,
-) -> None:
-    """Solve one band's row of dM and write it to ``rows[hit]``.
+def hold(batch: Batch, live: int, count: int) -> tuple[int, int, int]:
+    """Returns the number of rows, and the span of bands outside which the new ones are zero."""
+    R, Mt, lowest, owners = batch.R, batch.Mt, batch.lowest, batch.owners
+    padded, step, K = R.shape[1], width(R), lowest.shape[0]
+    (low, high), rows, zero = _watch(batch, count), count, fill(R, 0.0)
+    for p in range(live if low < high else 0):
+        own = solved = rows
+        while True:  # a lower q may bring further endmembers to their bound
+            for k in range(K):
+                if at(batch.factors, k * BATCH + p) == 0 or not (
+                    solved > own or at(batch.suspects, k)
+                ):
+                    continue
+                factor, slack = splat(batch.factors, k * BATCH + p), zero
+                for v in range(low, high, step):
+                    change, m = load(R, p * padded + v) * factor, load(Mt, k * padded + v)
+                    slack = minimum(slack, change + m)
+                    least = minimum(load(lowest, k * padded + v), change)
+                    put(lowest, k * padded + v, maximum(least, zero - m))
+                new = any_less(slack, zero) != 0
+                for row in range(own, solved):
+                    new = new and at(owners, 2 * row + 1) != k
+                put(owners, 2 * rows, p)
+                put(owners, 2 * rows + 1, k)
+                rows += new
+            if rows == solved:
+                break
+            _lower(batch, p, own, rows, solved == own, low, high)
+            solved = rows
+    put(owners, 2 * rows, BATCH)  # no pixel's, so that a search for a pixel's rows ends here
+    return rows, low, high
 
-    Corrects the misfit and ‖dM‖² in ``pixel``, the A step's ``b``, and ``lowest`` (L, K, LANES),
-    the smallest dM.
+
+@inner
+def _watch(batch: Batch, count: int) -> tuple[int, int]:
+    """Follow r fᵀ against the bound; return the span of the bands in which it passes.
+
+    The smallest residual times the largest factor rules out most (band, endmember) pairs at a
+    glance, since they cannot even lower ``lowest``.
     """
-    K, zero = a.shape[0], fill(a, 0.0)
-    plain = t = residual * load(pixel, SHRINK)
-    slope = fill(a, np.inf)
-    for _ in range(K + 1):  # Newton's method on a piecewise linear equation
-        top, bottom = residual, load(pixel, GAMMA)
-        for k in range(K):
-            share, m = load(a, k * LANES), splat(M, band * K + k)
-            held = if_less(t * share + m, zero, share, zero)
-            top += held * m
-            bottom += (share - held) * share
-        if not any_less(bottom, slope):
-            break
-        t, slope = minimum(top / bottom, t), bottom
-    y, before, after, energy = residual, residual, residual, load(pixel, ENERGY)
-    change, middle = 2 * hit * K * LANES, (2 * hit + 1) * K * LANES
+    R, factors, lowest = batch.R, batch.factors, batch.lowest
+    padded, step, K = R.shape[1], width(R), factors.shape[0]
+    zero, first, last = fill(R, 0.0), padded, 0
     for k in range(K):
-        share, m, cell = load(a, k * LANES), splat(M, band * K + k), (band * K + k) * LANES
-        old, new = plain * share, maximum(t * share, zero - m)
-        put(rows, change + k * LANES, new - old)
-        put(rows, middle + k * LANES, m + (new + old) * fill(a, 0.5))
-        put(lowest, cell, minimum(load(lowest, cell), new))
-        y, before, after = y + m * share, before - old * share, after - new * share
-        energy += (new - old) * (new + old)
-    put(pixel, MISFIT, load(pixel, MISFIT) + (after - before) * (after + before))
-    put(pixel, ENERGY, energy)
-    for k in range(0, K * LANES, LANES):
-        put(b, k, load(b, k) + load(rows, change + k) * y)
+        most = at(factors, k * BATCH)
+        for p in range(1, count):
+            most = max(most, at(factors, k * BATCH + p))
+        put(batch.largest, k, most)
+        put(batch.suspects, k, 0)
+    for v in range(0, padded, step):
+        even = odd = zero
+        for p in range(0, count, 2):
+            even = minimum(even, load(R, p * padded + v))
+            odd = minimum(odd, load(R, (p + 1) * padded + v))
+        deepest = minimum(even, odd)
+        for k in range(K):
+            cell = k * padded + v
+            low, m = load(lowest, cell), load(batch.Mt, cell)
+            if not any_less(deepest * splat(batch.largest, k), low):
+                continue
+            even = odd = low
+            for p in range(0, count, 2):
+                own = k * BATCH + p
+                even = minimum(even, load(R, p * padded + v) * splat(factors, own))
+                odd = minimum(odd, load(R, (p + 1) * padded + v) * splat(factors, own + 1))
+            low = minimum(even, odd)
+            put(lowest, cell, maximum(low, zero - m))
+            if any_less(low + m, zero):
+                put(batch.suspects, k, 1)
+                first, last = min(first, v), v + step
+    return first, last
 
 
 @inner
-def correct_gram(rows: np.ndarray, hits: int, G: np.ndarray) -> None:
-    """Correct the A step's ``G`` for all the bands in ``rows``."""
-    K = G.shape[0]
-    n = K * LANES
-    for i in range(0, n, LANES):
-        for j in range(0, i + 1, LANES):
-            one, other = load(G, i * K + j), fill(G, 0.0)
-            for change in range(0, 2 * hits * n, 2 * n):
-                one += load(rows, change + i) * load(rows, change + n + j)
-                other += load(rows, change + j) * load(rows, change + n + i)
-            put(G, i * K + j, one + other)
+def _lower(batch: Batch, p: int, own: int, end: int, fresh: bool, low: int, high: int) -> None:
+    """Pixel p's q and excesses, where only the endmembers of the rows own to end can be held.
+
+    In each band that is Newton's method on a convex, piecewise linear equation.
+    """
+    R, Mt, old, factors, owners = batch.R, batch.Mt, batch.old, batch.factors, batch.owners
+    padded, step, zero = R.shape[1], width(R), fill(R, 0.0)
+    free = at(batch.gammas, p) * at(batch.shrinks, p)
+    for k in range(old.shape[0]):
+        listed = False
+        for row in range(own, end):
+            listed |= at(owners, 2 * row + 1) == k
+        free += 0.0 if listed else at(old, k * BATCH + p) * at(factors, k * BATCH + p)
+    for row in range(own, end):
+        for v in range(row * padded, (row + 1) * padded, step):
+            put(R, v, zero)
+    for v in range(low, high, step):
+        q = load(R, p * padded + v)
+        if fresh:
+            put(batch.original, v, q)
+        for left in range(end - own, 0, -1):
+            top, bottom = load(batch.original, v), fill(R, free)
+            for row in range(own, end):
+                k = at(owners, 2 * row + 1)
+                share, factor = splat(old, k * BATCH + p), splat(factors, k * BATCH + p)
+                m = load(Mt, k * padded + v)
+                held = if_less(q * factor + m, zero, share, zero)
+                top += held * m
+                bottom += (share - held) * factor
+            before, q = q, minimum(top / bottom, q)
+            if left > 1 and not any_less(q, before):
+                break
+        put(R, p * padded + v, q)
+        for row in range(own, end):
+            k = at(owners, 2 * row + 1)
+            beyond = q * splat(factors, k * BATCH + p) + load(Mt, k * padded + v)
+            put(R, row * padded + v, maximum(zero - beyond, zero))
 
 
 @inner
-def correct_moment(
-    rows: np.ndarray, bands: np.ndarray, hits: int, x: np.ndarray, moment: np.ndarray
+def held_square(batch: Batch, row: int) -> float:
+    """‖dm‖² of an added row's pixel and endmember."""
+    R, padded, zero = batch.R, batch.R.shape[1], fill(batch.R, 0.0)
+    p, k = at(batch.owners, 2 * row), at(batch.owners, 2 * row + 1)
+    factor, square = splat(batch.factors, k * BATCH + p), zero
+    for v in range(0, padded, width(R)):
+        change = maximum(load(R, p * padded + v) * factor, zero - load(batch.Mt, k * padded + v))
+        square += change * change
+    return total(square)
+
+
+@inner
+def correct_energy(batch: Batch, row: int, pixel: np.ndarray) -> None:
+    """Correct ‖dM‖² in the lane of an added row's pixel."""
+    p, k = at(batch.owners, 2 * row), at(batch.owners, 2 * row + 1)
+    plain = at(batch.squares, p) * (at(batch.old, k * BATCH + p) * at(batch.shrinks, p)) ** 2
+    cell = ENERGY + p % LANES
+    put(pixel, cell, at(pixel, cell) + held_square(batch, row) - plain)
+
+
+@inner
+def correct_problem(
+    batch: Batch,
+    row: int,
+    low: int,
+    high: int,
+    projected: np.ndarray,
+    pixel: np.ndarray,
+    G: np.ndarray,
+    pull: np.ndarray,
 ) -> None:
-    """Correct Σ (y − dM x) xᵀ (L, K, LANES), for the new abundances ``x``."""
-    n = x.size
-    for hit in range(hits):
-        shift, row = fill(x, 0.0), at(bands, hit) * n
-        for k in range(0, n, LANES):
-            shift += load(rows, 2 * hit * n + k) * load(x, k)
-        for k in range(0, n, LANES):
-            put(moment, row + k, load(moment, row + k) - shift * load(x, k))
+    """Add a row's terms to the lane of its pixel in what `lanes.build_problem` made."""
+    R, owners, K = batch.R, batch.owners, pull.shape[0]
+    p, held = at(owners, 2 * row), at(owners, 2 * row + 1)
+    lane, along = p % LANES, dot(R, p, row, low, high)
+    put(pull, held * LANES + lane, at(pull, held * LANES + lane) + at(pixel, KEPT + lane) * along)
+    along *= at(pixel, SHRINK + lane)
+    for k in range(K):
+        cell = (max(held, k) * K + min(held, k)) * LANES + lane
+        change = at(projected, k * projected.shape[1] + row) + along * at(batch.old, k * BATCH + p)
+        put(G, cell, at(G, cell) + change * (1 + (k == held)))
+    other = row
+    while at(owners, 2 * other) == p:
+        k = at(owners, 2 * other + 1)
+        cell = (max(held, k) * K + min(held, k)) * LANES + lane
+        put(G, cell, at(G, cell) + dot(R, row, other, low, high))
+        other += 1
+
+
+@inner
+def weigh(batch: Batch, row: int, x: np.ndarray, weights: np.ndarray) -> None:
+    """An added row's weights in Σ (y − dM x) xᵀ, which are (a − x) of its endmember times x."""
+    p, held = at(batch.owners, 2 * row), at(batch.owners, 2 * row + 1)
+    change = at(batch.old, held * BATCH + p) - at(x, held * LANES + p % LANES)
+    for k in range(x.shape[0]):
+        put(weights, k * weights.shape[1] + row, change * at(x, k * LANES + p % LANES))

@@ -69,10 +69,14 @@ def _perturb(gamma: float, pixel: _Pixel) -> None:
     variability.residual(r, a, dM, r)
 
 
-def effective_gammas(Y: np.ndarray, A: np.ndarray, visits: Visits, model: Parameters) -> np.ndarray:
-    """For each visit, the γ that stands in for γ and the sparsity together."""
-    gammas = np.empty(len(visits.order))
-    _effective_gammas(frozen(Y), frozen(A), frozen(visits.order), _allocate(model, Y.dtype), gammas)
+def effective_gammas(
+    Y: np.ndarray, A: np.ndarray, order: np.ndarray, model: Parameters
+) -> np.ndarray:
+    """The γ that stands in for γ and the sparsity together: for each visit, or one for all."""
+    if model.sparsity == 0 or model.gamma == np.inf:
+        return np.array([model.gamma], np.float64)
+    gammas = np.empty(len(order))
+    _effective_gammas(frozen(Y), frozen(A), frozen(order), _allocate(model, Y.dtype), gammas)
     return gammas
 
 
@@ -142,7 +146,7 @@ def sweep(Y: np.ndarray, A: np.ndarray, visits: Visits, model: Parameters, step:
         (gram, moment, floor),
         np.zeros((2 * K + 6, K)),
     )
-    return Sums(cost, gram, moment.T, floor.T)
+    return Sums(cost, 0.0, gram, moment.T, floor.T)
 
 
 @kernel

@@ -1,38 +1,35 @@
 """The K x K work on eight pixels at a time, one in each float64 vector lane.
 
 ``a`` and ``x`` (K, LANES) are the abundances before and after the A step. ``pixel`` holds one
-vector of each quantity named below. ``p`` is the position of the first pixel in its batch.
+vector of each quantity named below. ``p`` is the position of the first pixel in its batch. dM is
+taken to be t aᵀ with t = q / (γ + ‖a‖²); `bounded` says what q is, and adds the rest.
 """
 
 import numpy as np
 
 from ..compile import inner
-from ..simd import LANES, at, fill, load, put
+from ..simd import LANES, at, fill, gather, load, put
 from .bands import BATCH
+from .batch import Batch
 
-GAMMA, SHRINK, SQUARES, MISFIT, ENERGY = range(0, 5 * LANES, LANES)
-"""Offsets of γ, 1 / (γ + ‖a‖²), ‖r‖², ‖y − (M + dM) a‖² and ‖dM‖²."""
+SHRINK, KEPT, SQUARES, MISFIT, ENERGY = range(0, 5 * LANES, LANES)
+"""Offsets of 1 / (γ + ‖a‖²), γ times that, ‖q‖², ‖y − (M + dM) a‖² and ‖dM‖²."""
 
 QUANTITIES = 5
 
 
 @inner
-def describe(
-    a: np.ndarray,
-    p: int,
-    gammas: np.ndarray,
-    shrinks: np.ndarray,
-    squares: np.ndarray,
-    pixel: np.ndarray,
-) -> None:
-    """Fill ``pixel`` for the rank-one dM = r aᵀ / (γ + ‖a‖²)."""
+def describe(batch: Batch, p: int, a: np.ndarray, pixel: np.ndarray) -> None:
+    """Fill ``a`` and ``pixel``."""
     norm = fill(a, 0.0)
-    for k in range(0, a.size, LANES):
-        norm += load(a, k) * load(a, k)
-    shrink, square = load(shrinks, p), load(squares, p)
+    for k in range(a.shape[0]):
+        share = gather(batch.old, k * BATCH + p, 1)
+        put(a, k * LANES, share)
+        norm += share * share
+    shrink, square = load(batch.shrinks, p), load(batch.squares, p)
     kept = fill(a, 1.0) - shrink * norm
-    put(pixel, GAMMA, load(gammas, p))
     put(pixel, SHRINK, shrink)
+    put(pixel, KEPT, kept)
     put(pixel, SQUARES, square)
     put(pixel, MISFIT, kept * kept * square)
     put(pixel, ENERGY, shrink * shrink * norm * square)
@@ -47,23 +44,20 @@ def build_problem(
     pixel: np.ndarray,
     half: np.ndarray,
     G: np.ndarray,
-    b: np.ndarray,
+    pull: np.ndarray,
 ) -> None:
-    """G = WᵀW and b = Wᵀy for W = M + t aᵀ, given Mᵀr in ``projected``. ``half`` is scratch."""
-    K = a.shape[0]
-    shrink, along = load(pixel, SHRINK), load(pixel, SQUARES)
-    curve = fill(a, 0.5) * shrink * along
+    """G = WᵀW and pull = Wᵀ(y − W a) for W = M + t aᵀ, given Mᵀq in ``projected``.
+
+    ``half`` is scratch.
+    """
+    K, shrink = a.shape[0], load(pixel, SHRINK)
+    along = shrink * load(pixel, SQUARES)
     for k in range(K):
-        g, share = load(projected, k * BATCH + p), load(a, k * LANES)
-        along += g * share
-        put(half, k * LANES, shrink * (g + curve * share))
-    along *= shrink  # tᵀy
+        g, share = load(projected, k * projected.shape[1] + p), load(a, k * LANES)
+        put(half, k * LANES, shrink * (g + fill(a, 0.5) * along * share))
+        put(pull, k * LANES, load(pixel, KEPT) * (g + along * share))
     for i in range(K):
         share, own = load(a, i * LANES), load(half, i * LANES)
-        value = load(projected, i * BATCH + p) + along * share
-        for j in range(K):
-            value += fill(a, at(MM, i * K + j)) * load(a, j * LANES)
-        put(b, i * LANES, value)
         for j in range(i + 1):
             entry = fill(a, at(MM, i * K + j)) + own * load(a, j * LANES)
             put(G, (i * K + j) * LANES, entry + share * load(half, j * LANES))
@@ -79,9 +73,9 @@ def collect(
     scratch: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    """Add x xᵀ and a xᵀ to ``products`` (2, K, K, LANES), and weigh the residuals.
+    """Add x xᵀ and a xᵀ to ``products`` (2, K, K, LANES), and weigh the pixels' rows.
 
-    y − dM x = M a + (1 − a·x / (γ + ‖a‖²)) r, so ``weights`` gets that factor times x.
+    y − dM x = M a + (1 − a·x / (γ + ‖a‖²)) q, so ``weights`` gets that factor times x.
     """
     K = a.shape[0]
     overlap = fill(a, 0.0)
@@ -98,4 +92,4 @@ def collect(
     for k in range(K):
         put(scratch, 0, kept * load(x, k * LANES))
         for lane in range(LANES):
-            put(weights, k * BATCH + p + lane, at(scratch, lane))
+            put(weights, k * weights.shape[1] + p + lane, at(scratch, lane))

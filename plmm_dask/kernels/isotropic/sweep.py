@@ -22,8 +22,4 @@ def sweep(
     """
     if model.admm is not None:
         return dense.sweep(Y, A, visits, model, step)
-    if model.sparsity > 0 and model.gamma < np.inf:
-        gammas = dense.effective_gammas(Y, A, visits, model)
-    else:
-        gammas = np.array([model.gamma], np.float64)
-    return fast.sweep(Y, A, visits, model, gammas, step, collect=step)
+    return fast.sweep(Y, A, visits, model, dense.effective_gammas(Y, A, visits.order, model), step)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..compile import inner, kernel
 from ..inverse import deviations, pivot
+from ..quadratic import times
 from ..simd import LANES, fill, load, maximum, put, root, splat
 from .system import (
     DARKEST,
@@ -17,7 +18,6 @@ from .system import (
     eliminate,
     misfit,
     reweigh,
-    times,
     weigh,
 )
 

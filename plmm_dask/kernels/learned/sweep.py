@@ -5,8 +5,8 @@ import numpy as np
 from .. import quadratic
 from ..compile import aligned, frozen, kernel
 from ..grid import Visits, add_smoothness, store
+from ..quadratic import times
 from ..simd import LANES, at, fill, load, maximum, put
-from .system import times
 
 
 def sweep(Q: np.ndarray, A: np.ndarray, visits: Visits, alpha: float, step: bool) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 from .. import quadratic
 from ..compile import aligned, frozen, inner
 from ..inverse import PRIOR, pivot
+from ..quadratic import times
 from ..simd import LANES, fill, load, maximum, put, root, splat
 
 SUNLIT = 0.85
@@ -129,19 +130,6 @@ def amounts_problem(system: System) -> None:
         put(system.b, i * LANES, load(F, ((D - 1) * D + R + i) * LANES) + prior)
         for j in range(i + 1):
             put(system.G, (i * K + j) * LANES, load(F, ((R + i) * D + R + j) * LANES) + prior)
-
-
-@inner
-def times(G: np.ndarray, x: np.ndarray, out: np.ndarray) -> Any:
-    """out = G x, from the lower triangle; returns xᵀGx."""
-    K, square = x.shape[0], fill(x, 0.0)
-    for i in range(K):
-        value = fill(x, 0.0)
-        for j in range(K):
-            value += load(G, (max(i, j) * K + min(i, j)) * LANES) * load(x, j * LANES)
-        put(out, i * LANES, value)
-        square += value * load(x, i * LANES)
-    return square
 
 
 @inner

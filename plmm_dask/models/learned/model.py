@@ -17,8 +17,8 @@ from ...start.choose import Start
 from ...start.sampling import Pixels
 from ...start.subspace import leading_axes
 from ...start.weights import FIRM_HOLD, LIGHT_HOLD, NEIGHBOURS
+from ...tiles.blas import one_blas_thread
 from ...tiles.mapping import like_tiles
-from ...tiles.reduce import one_blas_thread
 from ..base import Move
 from ..endmember_error import endmember_error
 from .candidates import Candidates
