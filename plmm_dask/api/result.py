@@ -200,7 +200,8 @@ def save_results(
             arrays = result._contents.maps().drop_vars("variability", errors="ignore")
             scenes.append(arrays.assign({name: getattr(result, name).variable for name in names}))
         try:
-            return write_result(groups(scenes), target, overwrite, storage_options, inputs)
+            with Progress(results[0]._contents.shown).of_passes():
+                return write_result(groups(scenes), target, overwrite, storage_options, inputs)
         except StateLostError:
             for result in results:
                 if result._contents.redo is None or not attempts_left:
@@ -210,11 +211,8 @@ def save_results(
 
 def unmix_job(job: Job, progress: Progress, stacklevel: int = 3) -> Result:
     """Run a job, and give its warnings to the caller's caller."""
-    try:
-        with watched():
-            result = Result(build_contents(run(job, progress), job.spectra.labels))
-    finally:
-        progress.end_line()
+    with progress.of_passes(), watched():
+        result = Result(build_contents(run(job, progress), job.spectra.labels, progress.shown))
     for text in result.warnings:
         warnings.warn(text, PLMMWarning, stacklevel=stacklevel)
     return result

@@ -121,7 +121,7 @@ def unmix_many(scenes: Any, n_endmembers: int | None = None, **options: Any) -> 
     chosen, progress = checked_options(given), Progress(given["progress"])
     cubes, labels = open_scenes(scenes, given["storage_options"], given["open_options"])
     job = job_for(cubes[0], chosen, given)
-    with watched():
+    with progress.of_passes(), watched():
         check_cluster(progress.say)
         found = shared_fit(replace(job, checkpoint=_part(job, "shared")), cubes, progress)
     model = MODELS[chosen.variability].restored(chosen, found)

@@ -16,9 +16,9 @@ from ..kernels.fcls import fcls_pixels
 from ..library import fit_to_cube
 from ..options import AdmmSettings, check_count, count
 from ..result.labels import labelled
+from ..run.census import valid_pixels
 from ..run.progress import Listener, Progress
 from ..run.resuming import reading_of
-from ..run.screening import valid_pixels
 from ..storage import StorageOptions, Target
 from ..tiles.mapping import like_tiles
 from .arguments import checked_options, job_for

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -13,13 +12,14 @@ from ..kernels.fcls import fcls_pixels
 from ..options import check_count, whole_number
 from ..options import count as checked_count
 from ..result.labels import labelled
+from ..run.fitting import with_pixels
 from ..run.given_spectra import given_spectra
 from ..run.preparation import prepare
 from ..run.progress import Progress
 from ..start.moments import Scatter
-from ..start.survey import take_survey
 from ..start.vca import vca
 from ..tiles.mapping import like_tiles
+from ..tiles.runs import Runs
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Problem:
     """A screened cube, its tiles, and a bounded (n, L) sample: every pixel of a small scene."""
 
     cube: xr.DataArray
-    tiles: da.Array
+    tiles: Runs
     sample: np.ndarray
     count: int
     seed: int
@@ -37,9 +37,10 @@ class Problem:
         count = checked_count(n_endmembers)
         seed = whole_number("seed", seed, 0)
         opened = open_cube(cube, **open_options)
-        scene, tiles = prepare(opened, given_spectra(opened, {}, count), None, Progress(False))
-        survey = take_survey(tiles, seed)
-        check_count(count, tiles.shape[2], survey.n_valid)
+        spectra = given_spectra(opened, {}, count)
+        scene, tiles, drawn = prepare(opened, spectra, None, Progress(False), seed)
+        survey = with_pixels(drawn)
+        check_count(count, tiles.depth, survey.n_valid)
         return Problem(scene.cube, tiles, survey.sample.spectra, count, seed)
 
     def vca(self) -> np.ndarray:

@@ -3,7 +3,6 @@
 from argparse import Namespace
 from collections.abc import Iterator
 
-import numpy as np
 import xarray as xr
 from dask.utils import format_bytes
 
@@ -74,9 +73,9 @@ def _dropped(dropped: dict[str, list]) -> Iterator[Fact]:
 
 
 def _scanned(cube: xr.DataArray) -> Iterator[Fact]:
-    scene, tiles = prepare(cube, given_spectra(cube, {}, None), None, Progress(False))
+    scene, _, survey = prepare(cube, given_spectra(cube, {}, None), None, Progress(False), seed=0)
     screening, pixels = scene.screening, cube.sizes["y"] * cube.sizes["x"]
-    valid = int((~np.isnan(tiles[..., 0])).sum())
+    valid = 0 if survey is None else survey.n_valid
     yield from _dropped(scene.dropped)
     yield "usable", f"{len(screening.keep)} bands, {valid:,} of {pixels:,} pixels"
     low, high = screening.census.low[screening.keep], screening.census.high[screening.keep]

@@ -61,6 +61,8 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("info.info", summary, _reading, _storage, _cluster, input="a cube or a result")
     sub.add_argument("--no-scan", action="store_true", help="read the metadata only")
 
+    command("kernels.compile", "compile the kernels now, for an image or a shared folder")
+
     sub = command("unmixing.demo", "unmix a synthetic scene on a local cluster")
     sub.add_argument(
         "folder",

@@ -78,7 +78,7 @@ def demo(args: Namespace) -> None:
     print(
         f"A synthetic scene of {size} x {size} pixels, {truth.sizes['band']} bands and {K} "
         f"endmembers, on {args.workers} local workers.\nThe first run compiles the kernels, which "
-        "takes about half a minute.",
+        "takes some seconds.",
         file=sys.stderr,
     )
     with cluster(args):

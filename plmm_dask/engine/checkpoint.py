@@ -29,8 +29,9 @@ from ..storage.claims import claimed
 from ..storage.failures import DeniedError
 from ..storage.opening import top_names
 from ..storage.writing import ClaimedStore
-from ..tiles.mapping import tile_of, unique
+from ..tiles.mapping import unique
 from ..tiles.reduce import reduce_tiles
+from ..tiles.runs import Runs
 
 FORMAT_VERSION = 2
 EVERY_ITERATIONS = 10
@@ -45,12 +46,16 @@ _ABSENT = -1.0
 
 @dataclass(frozen=True)
 class Point:
-    """M and A after an iteration, and J as far as it is known: in a checkpoint, up to the last."""
+    """M and A after an iteration, and J as far as it is known: in a checkpoint, up to the last.
+
+    At the end of a descent, ``concluded`` may hold the runs that its conclusion made.
+    """
 
     iteration: int
     endmembers: np.ndarray
-    abundances: da.Array
+    abundances: Runs
     objective: tuple[float, ...]
+    concluded: da.Array | None = None
 
 
 class Checkpoint:
@@ -131,7 +136,7 @@ class Checkpoint:
             self._writer,
             name=name,
             shape=A.shape,
-            chunks=(*tile_of(A), A.shape[2]),  # the tiles, so each chunk has one writer
+            chunks=(*A.tile, A.shape[2]),  # the tiles, so each chunk has one writer
             dtype=A.dtype,
             fill_value=_ABSENT,
             compressors=BloscCodec(cname="lz4", shuffle="shuffle"),
@@ -151,7 +156,7 @@ class Checkpoint:
                     sync(self._writer.delete_dir(other))
         self._written = time.monotonic()
 
-    def read(self, cube: da.Array) -> Point | None:
+    def read(self, cube: Runs) -> Point | None:
         """The stored point, with its abundances lazy and tiled like ``cube``."""
         saved = self._saved
         if "abundances" not in saved:
@@ -161,11 +166,11 @@ class Checkpoint:
         except (FileNotFoundError, ValueError) as error:
             raise _damaged(self.place) from error
         meta = np.empty((0, 0, 0), cube.dtype)
-        chunks = (*cube.chunks[:2], -1)
+        chunks = (cube.layout.heights, cube.layout.widths, -1)
         A = da.from_array(slot, chunks=chunks, name=unique("resume"), meta=meta, inline_array=True)
-        A = A.map_blocks(partial(_whole, self.place), name=unique("resumed"), meta=meta)
+        runs = Runs.of(A, cube.layout.count).map(partial(_whole, self.place)).stored()
         M = np.array(saved["endmembers"], cube.dtype)
-        return Point(saved["iteration"], M, A, tuple(saved["objective"]))
+        return Point(saved["iteration"], M, runs, tuple(saved["objective"]))
 
     def _read_root(self) -> dict[str, Any]:
         stored = sync(self._store.get(_ROOT, default_buffer_prototype()))

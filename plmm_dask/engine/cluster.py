@@ -1,9 +1,9 @@
 """What runs the tasks: a cluster, checked before work starts, or a local scheduler."""
 
+import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import dask
 import dask.array as da
@@ -41,6 +41,16 @@ def resources() -> Resources:
     )
 
 
+def expected_threads() -> int:
+    """The threads that there are, and those that a cluster has asked for or may ask for."""
+    client = active_client()
+    if client is None or not (threads := list(client.nthreads().values())):
+        return resources().threads
+    most = getattr(getattr(client.cluster, "_adaptive", None), "maximum", math.inf)
+    coming = max(len(getattr(client.cluster, "plan", ())), most if most < math.inf else 0)
+    return sum(threads) + max(0, int(coming) - len(threads)) * min(threads)
+
+
 def check_cluster(say: Callable[[str], None]) -> None:
     """Wait for a first worker, then refuse a cluster that lacks this version of the package."""
     client = active_client()
@@ -61,24 +71,3 @@ def computed(array: da.Array) -> da.Array:
         if future.status == "error":
             future.result()
     return held
-
-
-def run(total: da.Array, *kept: da.Array, fuse: bool) -> tuple[Any, list[da.Array]]:
-    """Compute a one-block ``total``; return its object, and ``kept`` held where it was computed.
-
-    ``fuse`` joins the reading of a tile with its use. Where nothing is read it only costs time.
-    """
-    total, *held = dask.persist(total, *kept, optimize_graph=fuse)
-    client = active_client()
-    if client is None:
-        return total.__dask_graph__()[total.name, 0, 0, 0], held
-    try:
-        outcome = futures_of(total)[0].result()
-        check_versions(client)  # before a newcomer's work can reach a checkpoint
-        return outcome, held
-    except BaseException:
-        # A notebook keeps the traceback, and with it these tasks. Client.cancel would drop the
-        # client's connection, as the scheduler cannot cancel tasks that no client holds.
-        for future in futures_of([total, *held]):
-            future.release()
-        raise

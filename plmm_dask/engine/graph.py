@@ -1,97 +1,204 @@
 """The Dask graph of one pass over the cube.
 
-With smoothness and several tiles, each tile has four tasks: frame, sweep, rim and finish. Otherwise
-it has two: sweep and sums. Only the sweep, a ``map_blocks``, touches the cube.
+With smoothness and several tiles, each run of tiles has four tasks: frame, sweep, rim and finish.
+Otherwise it has two: sweep and sums. Only the sweep, a ``map_blocks``, touches the cube.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import dask.array as da
 import numpy as np
 
-from ..tiles.mapping import corner, like_tiles, map_tiles, object_array, tile_starts, unique
-from ..tiles.reduce import tree
+from ..kernels.sums import add_sums
+from ..tiles.layout import Layout
+from ..tiles.meter import counted
+from ..tiles.reduce import Subtotals, tree
+from ..tiles.runs import Run, Runs, Step, from_tasks, made, map_runs
 from . import halo
 from .problem import Problem
+
+Conclude = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""Makes something of a tile of the cube and its abundances."""
 
 
 @dataclass(frozen=True)
 class State:
-    """The abundances between two passes: one `halo.Body` a tile, and the rims that finish them."""
+    """The abundances between two passes: a `halo.Body` for each tile, and the rims that end them.
 
-    bodies: da.Array
+    Before the first pass there are none.
+    """
+
+    bodies: da.Array | None = None
     rims: da.Array | None = None
 
-
-def first_abundances(cube: da.Array, model: Problem) -> da.Array:
-    """The abundances (y, x, K) at which the descent starts."""
-    first = partial(_first_tile, model=model)
-    return like_tiles("first", first, cube, model.endmembers.shape[1], cube)
+    @property
+    def parts(self) -> list[da.Array]:
+        return [part for part in (self.bodies, self.rims) if part is not None]
 
 
-def one_pass(cube: da.Array, state: State, model: Problem, step: bool) -> tuple[State, da.Array]:
-    """The state after an A step, and a block with the `halo.Rim` that holds the scene's sums.
+@dataclass(frozen=True)
+class Pass:
+    """What a pass does. Without ``step`` it only adds up the cost, and leaves A as it is.
 
-    Without ``step`` only the cost is added up, and the new state is of no use.
+    ``working`` makes of a tile what the model iterates on. ``meter`` is `tiles.meter`'s.
     """
-    exchange = model.alpha > 0 and cube.npartitions > 1
-    sweep = partial(_sweep, model=model, starts=tile_starts(cube), step=step)
-    inputs = [cube, state.bodies]
+
+    model: Problem
+    step: bool
+    working: tuple[Step, ...] = ()
+    conclude: Conclude | None = None
+    meter: str | None = None
+
+
+@dataclass(frozen=True)
+class _Rims:
+    """The rims of a run's tiles, by number, and their sums once they are finished."""
+
+    rims: dict[int, halo.Rim]
+    subtotals: Subtotals | None = None
+
+    def __sizeof__(self) -> int:
+        return sum(rim.nbytes for rim in self.rims.values())
+
+
+def one_pass(cube: Runs, state: State, work: Pass) -> tuple[State, da.Array]:
+    """The state after the pass, and a block with the `Subtotals` of the scene's sums."""
+    layout, model = cube.layout, work.model
+    exchange = model.alpha > 0 and layout.size > 1
+    inputs = {} if state.bodies is None else {"bodies": state.bodies}
     if exchange:
-        rims = map_tiles("rim", halo.rim_of, state.bodies) if state.rims is None else state.rims
-        inputs.append(_with_neighbours("frame", halo.frame_of, rims, rims))
-    swept = map_tiles("sweep", sweep, *inputs)
-    if not (exchange and step):
-        return State(swept), tree(map_tiles("sums", halo.sums_of, swept), halo.add_rims)
-    finish = partial(halo.finish_tile, model=model)
-    finished = _with_neighbours("finish", finish, swept, map_tiles("rim", halo.rim_of, swept))
-    return State(swept, finished), tree(finished, halo.add_rims)
+        rims = _rims(cube, state, work)
+        inputs["frames"] = _with_neighbours("frame", partial(_frames, layout), layout, rims)
+    sweep = partial(_sweep, work, layout, cube.steps, list(inputs))
+    swept = map_runs("sweep", sweep, cube.blocks, *inputs.values())
+    if not (exchange and work.step):
+        sums = map_runs("sums", partial(_sums, layout), swept)
+        return State(swept), tree(sums)
+    rims = map_runs("rim", partial(_outermost, layout), swept)
+    finished = _with_neighbours("finish", partial(_finish, layout, model), layout, rims, swept)
+    return State(swept, finished), tree(finished)
 
 
-def abundances(cube: da.Array, state: State, count: int) -> da.Array:
-    """A state as a plain (y, x, K) array, tiled like the cube."""
-    rims = [] if state.rims is None else [state.rims]
-    return like_tiles("abundances", halo.abundances_of, cube, count, state.bodies, *rims)
+def abundances(cube: Runs, state: State, count: int) -> Runs:
+    """A state as plain tiles (rows, columns, K)."""
+    return cube.like(map_runs("abundances", _abundances, *state.parts), count)
 
 
-def _first_tile(tile: np.ndarray, model: Problem) -> np.ndarray:
-    return model.first_abundances(tile.reshape(-1, tile.shape[-1])).reshape(*tile.shape[:2], -1)
+def concluded(state: State) -> da.Array:
+    """The runs of what `Pass.conclude` made in the pass that led to ``state``."""
+    return map_runs("concluded", _concluded, *state.parts[:1])
 
 
-def _sweep(
-    tile: np.ndarray,
-    body: halo.Body,
-    frame: halo.Frame | None = None,
-    *,
-    model: Problem,
-    starts: tuple[np.ndarray, ...],
-    step: bool,
-    block_id: tuple[int, ...] = (),
-) -> halo.Swept:
-    return halo.sweep_tile(tile, body, frame, model, sum(corner(starts, block_id)) % 2, step)
+def _rims(cube: Runs, state: State, work: Pass) -> da.Array:
+    if state.rims is not None:
+        return state.rims
+    if state.bodies is not None:
+        return map_runs("rim", partial(_outermost, cube.layout), state.bodies)
+    edges = cube.edges()
+    first = partial(_first_rims, cube.layout, work.model, edges.steps + work.working)
+    return map_runs("rim", first, edges.blocks)
 
 
 def _with_neighbours(
-    stage: str, function: Callable[..., Any], own: da.Array, rims: da.Array
+    stage: str, function: Callable[..., Any], layout: Layout, rims: da.Array, *own: da.Array
 ) -> da.Array:
-    """``function(own block, the rims above, below, left and right)``; None past the border.
+    """``function(run's number, the rims of the runs near it, its blocks of own)``.
 
-    This is one task a tile, where ``map_overlap`` makes about ten.
+    This is one task a run, where ``map_overlap`` makes about ten.
     """
-    name, (rows, columns, _) = unique(stage), own.numblocks
-
-    def rim(i: int, j: int) -> tuple[str, int, int, int] | None:
-        return (rims.name, i, j, 0) if 0 <= i < rows and 0 <= j < columns else None
-
-    tasks: dict[Any, Any] = {
-        (name, i, j, 0): (
-            function,
-            (own.name, i, j, 0),
-            *(rim(i + y, j + x) for y, x in halo.SIDES),
+    tasks = [
+        (
+            partial(function, run),
+            [(rims.name, other) for other in layout.near(run)],
+            *((array.name, run) for array in own),
         )
-        for i, j in np.ndindex(rows, columns)
-    }
-    return object_array(name, tasks, (rows, columns), own, rims)
+        for run in range(layout.count)
+    ]
+    return from_tasks(stage, tasks, rims, *own)
+
+
+def _around(layout: Layout, run: int, near: list[_Rims]) -> list[list[halo.Rim | None]]:
+    """For each tile of a run, its own rim and those of its four neighbours."""
+    rims: dict[Any, halo.Rim] = {tile: rim for part in near for tile, rim in part.rims.items()}
+    return [
+        [None if other is None else rims[other] for other in (tile, *layout.around(tile))]
+        for tile in layout.tiles(run)
+    ]
+
+
+def _first_rims(
+    layout: Layout, model: Problem, steps: tuple[Step, ...], edges: Run, block_id: tuple[int] = (0,)
+) -> _Rims:
+    tiles = zip(layout.tiles(*block_id), edges.items, strict=True)
+    return _Rims(
+        {n: halo.first_rim(made(item, steps), layout.shape(n), model) for n, item in tiles}
+    )
+
+
+def _frames(layout: Layout, run: int, near: list[_Rims]) -> Run:
+    return Run(halo.frame_of(own, around) for own, *around in _around(layout, run, near) if own)
+
+
+def _sweep(
+    work: Pass,
+    layout: Layout,
+    steps: tuple[Step, ...],
+    given: list[str],
+    run: Run,
+    *state: Run,
+    block_id: tuple[int] = (0,),
+) -> Run:
+    known = {name: part.items for name, part in zip(given, state, strict=True)}
+    bodies, frames = (known.get(name, [None] * len(run.items)) for name in ("bodies", "frames"))
+    items = counted(work.meter, *block_id, run.items)
+    return Run(
+        _sweep_tile(work, made(item, steps), body, frame, sum(layout.corner(tile)) % 2)
+        for item, body, frame, tile in zip(
+            items, bodies, frames, layout.tiles(*block_id), strict=True
+        )
+    )
+
+
+def _sweep_tile(
+    work: Pass, tile: np.ndarray, body: halo.Body | None, frame: halo.Frame | None, parity: int
+) -> halo.Swept:
+    Y = made(tile, work.working)
+    if body is None:
+        body = work.model.first_abundances(Y.reshape(-1, Y.shape[2])).reshape(*Y.shape[:2], -1)
+    swept = halo.sweep_tile(Y, body, frame, work.model, parity, work.step)
+    if work.conclude is None:
+        return swept
+    A = halo.abundances_of(body, None if frame is None else frame.own)
+    return replace(swept, concluded=work.conclude(tile, A))
+
+
+def _outermost(layout: Layout, bodies: Run, block_id: tuple[int] = (0,)) -> _Rims:
+    return _Rims(dict(zip(layout.tiles(*block_id), map(halo.rim_of, bodies.items), strict=True)))
+
+
+def _finish(layout: Layout, model: Problem, run: int, near: list[_Rims], bodies: Run) -> _Rims:
+    rims, subtotals = {}, Subtotals(add_sums)
+    tiles = zip(layout.tiles(run), bodies.items, _around(layout, run, near), strict=True)
+    for tile, swept, (_, *around) in tiles:
+        rims[tile], sums = halo.finish_tile(swept, around, model)
+        subtotals.add(tile, sums)
+    return _Rims(rims, subtotals)
+
+
+def _sums(layout: Layout, bodies: Run, block_id: tuple[int] = (0,)) -> _Rims:
+    subtotals = Subtotals(add_sums)
+    for tile, swept in zip(layout.tiles(*block_id), bodies.items, strict=True):
+        subtotals.add(tile, swept.sums)
+    return _Rims({}, subtotals)
+
+
+def _abundances(bodies: Run, finished: _Rims | None = None) -> Run:
+    rims = [] if finished is None else [finished.rims.values()]
+    return Run(map(halo.abundances_of, bodies.items, *rims))
+
+
+def _concluded(bodies: Run) -> Run:
+    return Run(swept.concluded for swept in bodies.items)

@@ -18,20 +18,17 @@ from .problem import Problem
 # Top, bottom, left and right: the outermost pixels of a framed tile, and the frame beyond them.
 _INSIDE: tuple[Any, ...] = (np.s_[1, 1:-1], np.s_[-2, 1:-1], np.s_[1:-1, 1], np.s_[1:-1, -2])
 _BEYOND: tuple[Any, ...] = (np.s_[0, 1:-1], np.s_[-1, 1:-1], np.s_[1:-1, 0], np.s_[1:-1, -1])
-SIDES = ((-1, 0), (1, 0), (0, -1), (0, 1))
-"""The step to the neighbouring tile on each side."""
 
 
 @dataclass(frozen=True)
 class Rim:
-    """A tile's four outermost strips of A, or those that face it, and its sums when it has them."""
+    """A tile's four outermost strips of A, or those that face it."""
 
     strips: Sequence[np.ndarray | None] = ()
-    sums: Sums | None = None
 
-    def __sizeof__(self) -> int:
-        sums = 0 if self.sums is None else 2 * self.sums.moment.nbytes
-        return sums + sum(strip.nbytes for strip in self.strips if strip is not None)
+    @property
+    def nbytes(self) -> int:
+        return sum(strip.nbytes for strip in self.strips if strip is not None)
 
 
 @dataclass(frozen=True)
@@ -41,21 +38,28 @@ class Frame:
     own: Rim
     beyond: Rim
 
-    def __sizeof__(self) -> int:
-        return self.own.__sizeof__() + self.beyond.__sizeof__()
+    @property
+    def nbytes(self) -> int:
+        return self.own.nbytes + self.beyond.nbytes
 
 
 @dataclass(frozen=True)
 class Swept:
-    """A tile's framed abundances and sums, and the cells and spectra of its waiting pixels."""
+    """A tile's framed abundances and sums, and the cells and spectra of its waiting pixels.
+
+    ``concluded`` is what was made of the tile with its abundances before the step, if anything.
+    """
 
     framed: np.ndarray
     sums: Sums
     cells: np.ndarray
     spectra: np.ndarray
+    concluded: np.ndarray | None = None
 
-    def __sizeof__(self) -> int:
-        return self.framed.nbytes + self.spectra.nbytes + 2 * self.sums.moment.nbytes
+    @property
+    def nbytes(self) -> int:
+        held = self.framed, self.spectra, self.sums.moment, self.sums.floor, self.concluded
+        return sum(array.nbytes for array in held if array is not None)
 
 
 Body = Swept | np.ndarray
@@ -79,13 +83,13 @@ def sweep_tile(
     return Swept(A, replace(sums, cost=sums.cost + smoothness), waiting[:, 1], Y[waiting[:, 0]])
 
 
-def finish_tile(swept: Swept, *around: Rim | None, model: Problem) -> Rim:
-    """Update the waiting pixels from the rims of the four neighbours."""
+def finish_tile(swept: Swept, around: Sequence[Rim | None], model: Problem) -> tuple[Rim, Sums]:
+    """Update the waiting pixels from the neighbours' rims; return the tile's rim and sums."""
     A = _framed(swept, Frame(Rim(), _facing(around)))
     order = np.stack([np.arange(len(swept.cells)), swept.cells], axis=1)
     visits = grid.Visits(order, np.array([0, len(order)], np.intp), A.shape[1])
     sums = model.sweep(swept.spectra, A.reshape(-1, A.shape[-1]), visits, True)
-    return Rim([A[side].copy() for side in _INSIDE], add_sums([swept.sums, sums]))
+    return Rim([A[side].copy() for side in _INSIDE]), add_sums([swept.sums, sums])
 
 
 def rim_of(body: Body) -> Rim:
@@ -94,19 +98,15 @@ def rim_of(body: Body) -> Rim:
     return Rim([A[side].copy() for side in _INSIDE])
 
 
-def sums_of(swept: Swept) -> Rim:
-    """The sums of a tile in which no pixel waits."""
-    return Rim(sums=swept.sums)
+def first_rim(edges: np.ndarray, shape: tuple[int, int], model: Problem) -> Rim:
+    """The rim at which the descent starts, from a tile's `tiles.runs.outermost` pixels."""
+    rows, columns = shape
+    return Rim(np.split(model.first_abundances(edges[0]), np.cumsum([columns, columns, rows])))
 
 
-def add_rims(rims: Sequence[Rim]) -> Rim:
-    """The sums of several tiles."""
-    return Rim(sums=add_sums([rim.sums for rim in rims if rim.sums is not None]))
-
-
-def frame_of(own: Rim, *around: Rim | None) -> Frame:
+def frame_of(own: Rim, around: Sequence[Rim | None]) -> Frame:
     """Gather a tile's frame from its rim and those of its four neighbours."""
-    return Frame(Rim(own.strips), _facing(around))
+    return Frame(own, _facing(around))
 
 
 def abundances_of(body: Body, rim: Rim | None = None) -> np.ndarray:

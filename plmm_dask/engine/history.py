@@ -1,8 +1,8 @@
 """Cutting the scheduler's history without a shared store.
 
 The scheduler remembers every task that a held result came from, so a loop of ``persist`` calls
-grows without end. Here each tile is adopted by a new task that declares no dependency and takes the
-tile straight from its worker's memory. If that worker is lost later, the task runs elsewhere, finds
+grows without end. Here each run is adopted by a new task that declares no dependency and takes the
+run straight from its worker's memory. If that worker is lost later, the task runs elsewhere, finds
 nothing, and the next pass raises `StateLostError`.
 
 An adopting task is pinned to that worker. If at any moment no worker can take it, the scheduler
@@ -14,12 +14,11 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-import dask.array as da
-import numpy as np
 from distributed import Client, Scheduler, futures_of, get_worker, wait
 
 from ..errors import ClusterError
 from ..tiles.mapping import unique
+from ..tiles.runs import Run, Runs, from_tasks
 from .cluster import active_client, computed
 
 _ATTEMPTS = 4
@@ -29,23 +28,24 @@ class StateLostError(ClusterError):
     """Abundances went with a worker, and their history was cut."""
 
 
-def detached(array: da.Array) -> da.Array:
-    """``array``, computed and held, with no history behind it where that can be arranged."""
-    held = computed(array)
+def detached(runs: Runs) -> Runs:
+    """``runs``, computed and held, with no history behind them where that can be arranged."""
+    held = runs.like(computed(runs.blocks))
     client = active_client()
     if client is None:
         return held
-    pending = {future.key[1:]: future for future in futures_of(held)}
+    pending = {future.key[1:]: future for future in futures_of(held.blocks)}
     # A task that an idle worker stole, or whose worker left, finds nothing; it is tried again.
-    name, tasks = unique("adopted"), {}
+    adopted = {}
     for _ in range(_ATTEMPTS):
         wait(list(pending.values()))
         for index, future in _adopt(client, pending).items():
-            if future.status == "finished" and future.type is np.ndarray:
-                tasks[name, *index] = (_present, future)
+            if future.status == "finished" and future.type is Run:
+                adopted[index] = (_present, future)
                 del pending[index]
         if not pending:
-            return da.Array(tasks, name, array.chunks, meta=np.empty((0, 0, 0), array.dtype))
+            tasks = [adopted[index] for index in sorted(adopted)]
+            return runs.like(from_tasks("adopted", tasks).persist())
     return held
 
 
@@ -98,10 +98,10 @@ def _local_data(key: Any) -> object:
     return get_worker().data.get(key)
 
 
-def _present(tile: np.ndarray | None) -> np.ndarray:
-    if tile is None:
+def _present(run: Run | None) -> Run:
+    if run is None:
         raise StateLostError(
             "A worker that held part of the abundances is gone. Unmix again, and save the result "
             "before workers leave; with checkpoint= the same call resumes at once."
         )
-    return tile
+    return run

@@ -2,27 +2,31 @@
 
 Pass k adds up the cost of (M_k, A_k), which is J_k; it goes on to the A step and the sums of
 iteration k + 1. So a run of k iterations takes k + 1 passes, and when J_k meets the stopping
-rule, the A step that came with it is dropped.
+rule, the A step that came with it is dropped. Pass 0 finds the first abundances on its way.
 """
 
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
-import dask.array as da
 import numpy as np
 
 from ..errors import InputError
+from ..kernels.sums import Sums
+from ..tiles.meter import metered
+from ..tiles.runs import Runs, Step
 from ..tiles.watch import watched
+from ..tiles.workers import awaited
 from . import graph
 from .checkpoint import Checkpoint, Point
-from .cluster import active_client, computed, run
+from .cluster import active_client, computed, expected_threads
 from .history import StateLostError, detached
-from .holding import while_open
 from .problem import Problem
 
 CUT_EVERY = 10
 """Iterations between cuts of the scheduler's history."""
+GROWTH = 1.5
+"""When the threads have grown by this factor, the tiles are shared out anew."""
 SETBACKS = 5
 """How often a run may lose its state without getting any further."""
 
@@ -31,11 +35,17 @@ _REPEATED = "A worker was lost, so the iterations are repeated; checkpoint= avoi
 
 @dataclass(frozen=True)
 class Descent:
-    """A problem and when to stop. ``model`` holds the start."""
+    """A problem and when to stop. ``model`` holds the start.
+
+    ``working`` makes of each tile what the model iterates on. ``conclusion`` takes an iteration's
+    number and M, and gives what the last pass is to make of each tile while it is at hand.
+    """
 
     model: Problem
     max_iter: int
     tol: float
+    working: tuple[Step, ...] = ()
+    conclusion: Callable[[int, np.ndarray], graph.Conclude] | None = None
 
 
 def has_converged(objective: Sequence[float], tol: float) -> bool:
@@ -46,7 +56,7 @@ def has_converged(objective: Sequence[float], tol: float) -> bool:
 
 
 def descend(
-    cube: da.Array,
+    cube: Runs,
     descent: Descent,
     checkpoint: Checkpoint | None,
     report: Callable[[int, float], None],
@@ -66,10 +76,9 @@ def descend(
 
     with nullcontext() if checkpoint is None else checkpoint.held(), watched():
         while True:
-            point = _first_point(cube, descent, checkpoint, say)
+            point = None if checkpoint is None else _resumed(cube, descent, checkpoint, say)
             try:
-                point = _iterate(cube, descent, point, checkpoint, report_once)
-                return replace(point, abundances=while_open(point.abundances))
+                return _iterate(cube, descent, point, checkpoint, report_once)
             except StateLostError:
                 setbacks += 1
                 if setbacks > SETBACKS:
@@ -78,13 +87,11 @@ def descend(
                     say(_REPEATED)
 
 
-def _first_point(
-    cube: da.Array, descent: Descent, checkpoint: Checkpoint | None, say: Callable[[str], None]
-) -> Point:
-    point = None if checkpoint is None else checkpoint.read(cube)
-    if point is None:
-        start = descent.model.endmembers.astype(cube.dtype)
-        return Point(0, start, graph.first_abundances(cube, descent.model.at(0, start)), ())
+def _resumed(
+    cube: Runs, descent: Descent, checkpoint: Checkpoint, say: Callable[[str], None]
+) -> Point | None:
+    if (point := checkpoint.read(cube)) is None:
+        return None
     _check_resumable(point, descent)
     say(f"Resuming from the checkpoint at iteration {point.iteration}.")
     # The next checkpoint deletes this one, so no task may come back to read it.
@@ -92,21 +99,27 @@ def _first_point(
 
 
 def _iterate(
-    cube: da.Array,
+    cube: Runs,
     descent: Descent,
-    point: Point,
+    point: Point | None,
     checkpoint: Checkpoint | None,
     report: Callable[[int, float], None],
 ) -> Point:
-    iteration, M, objective = point.iteration, point.endmembers, list(point.objective)
-    state = graph.State(point.abundances.persist())
+    iteration, M, objective = 0, descent.model.endmembers.astype(cube.dtype), []
+    state, threads, lowered, K = graph.State(), expected_threads(), 0.0, M.shape[1]
+    if point is not None:
+        iteration, M, objective = point.iteration, point.endmembers, list(point.objective)
+        state, point = graph.State(point.abundances.blocks), None
     while True:
-        model = descent.model.at(iteration, M)
-        step = iteration < descent.max_iter
-        following, total = graph.one_pass(cube, state, model, step)
-        kept = [part for part in (following.bodies, following.rims) if step and part is not None]
-        rim, held = run(total, *kept, fuse=len(cube.dask.layers) > 1)
-        objective.append(rim.sums.cost + model.endmember_cost())
+        model, step, conclude = descent.model.at(iteration, M), iteration < descent.max_iter, None
+        # J is already known to have fallen by ``lowered``, which rules out most passes as the last.
+        may_end = descent.tol > 0 and objective and 0.99 * lowered <= descent.tol * objective[-1]
+        if descent.conclusion is not None and (may_end or not step):
+            conclude = descent.conclusion(iteration, M)
+        with metered(f"iteration {iteration}", cube.layout.size) as meter:
+            work = graph.Pass(model, step, descent.working, conclude, meter)
+            following, sums = _passed(cube, state, work)
+        objective.append(sums.cost + model.endmember_cost())
         if not np.isfinite(objective[-1]):
             raise InputError(
                 f"J overflowed at iteration {iteration}. Scale the cube to reflectances, mask its "
@@ -116,18 +129,43 @@ def _iterate(
         if not step or has_converged(objective, descent.tol):
             break
         # Rounded as the kernels will round it, so that M + dM ≥ 0 holds exactly.
-        M = model.next_endmembers(rim.sums).astype(cube.dtype)
-        iteration, state = iteration + 1, graph.State(*held)
-        if iteration % CUT_EVERY == 0 and active_client() is not None:
-            state = graph.State(detached(graph.abundances(cube, state, M.shape[1])))
+        M = model.next_endmembers(sums).astype(cube.dtype)
+        lowered = sums.gain + _gain(sums, model, model.at(iteration, M))
+        iteration, state = iteration + 1, following
+        del following
+        if active_client() is not None:
+            count, now = cube.layout.count, expected_threads()
+            if now >= GROWTH * threads and not cube.entangled:
+                count, threads = -(-count * now // threads), now
+            if iteration % CUT_EVERY == 0 or count != cube.layout.count:
+                A = graph.abundances(cube, state, K).regrouped(count)
+                cube, state = cube.regrouped(count).sent(), graph.State(detached(A).blocks)
+                del A
         if checkpoint is not None and checkpoint.is_due(iteration):
-            A = graph.abundances(cube, state, M.shape[1])
-            checkpoint.write(Point(iteration, M, A, tuple(objective)))
-    del held
-    A = computed(graph.abundances(cube, state, M.shape[1]))
+            checkpoint.write(Point(iteration, M, graph.abundances(cube, state, K), (*objective,)))
+    A = graph.abundances(cube, state if step else following, K)
+    made = None if conclude is None else graph.concluded(following).persist()
+    A = A.like(A.blocks.persist())
+    del state, following
+    A = A.like(computed(A.blocks))
     if checkpoint is not None and iteration != checkpoint.iteration:
         checkpoint.write(Point(iteration, M, A, tuple(objective[:-1])))
-    return Point(iteration, M, A, tuple(objective))
+    return Point(iteration, M, A, tuple(objective), made)
+
+
+def _passed(cube: Runs, state: graph.State, work: graph.Pass) -> tuple[graph.State, Sums]:
+    following, total = graph.one_pass(cube, state, work)
+    subtotals, held = awaited(total, *following.parts)
+    return graph.State(*held), subtotals.total()
+
+
+def _gain(sums: Sums, before: Problem, after: Problem) -> float:
+    """How much the M step has lowered J."""
+    if not sums.gram.size:
+        return 0.0
+    old, new = before.endmembers.astype(np.float64), after.endmembers.astype(np.float64)
+    misfit = np.sum((old - new) * ((old + new) @ sums.gram / 2 - sums.moment))
+    return float(misfit) + before.endmember_cost() - after.endmember_cost()
 
 
 def _check_resumable(point: Point, descent: Descent) -> None:

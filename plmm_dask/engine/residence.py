@@ -1,7 +1,8 @@
 """Tiling the cube, and deciding where it lives during a run.
 
-A cube that fits stays in memory. A larger one is read again in each pass, by the task that uses it;
-if its chunks would make that wasteful, it is first regrouped into a temporary store.
+A cube that fits stays in memory, as its integers if only those fit. A larger one is read again in
+each pass, by the task that uses it; if its chunks would make that wasteful, it is first regrouped
+into a temporary store.
 """
 
 import atexit
@@ -9,17 +10,22 @@ import math
 import os
 import shutil
 import tempfile
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import dask
 import dask.array as da
 import numpy as np
 
 from ..storage.regroup import regroup
-from ..tiles.mapping import like_tiles, tile_of, tile_starts
+from ..tiles.counts import Counts
+from ..tiles.mapping import tile_of, tile_starts
+from ..tiles.meter import metered
+from ..tiles.runs import Runs
 from ..tiles.shape import TILE_BYTES, check_tile, choose_tile
-from .cluster import Resources, active_client
+from .cluster import Resources, active_client, computed, expected_threads, resources
 
 RESIDENT_SHARE = 0.35
 """The share of the memory that a resident cube may take. Workers start to spill at 0.6."""
@@ -28,21 +34,77 @@ SMALL_TILE = 4 * 2**20
 TINY_CHUNK = 2**18
 """Below this many bytes, a stored chunk costs more to ask for than to read."""
 
+RUN_BYTES, MOST_RUNS = 256 * 2**20, 4
+"""A thread gets a run of tiles for each this much of the cube, up to a few that can even out."""
+HELD_SHARE = 1 / 8
+"""There are more runs if what one keeps in memory would take more than this of a thread's."""
+
 _regrouped: dict[tuple[str, tuple[int, int]], tuple[str, da.Array]] = {}
 
 
 @dataclass(frozen=True)
 class Residence:
-    """The cube as whole-spectrum tiles, read lazily, and whether to keep what is made of it."""
+    """The cube as whole-spectrum tiles, read lazily, and whether to keep it, maybe as counts."""
 
     tiles: da.Array
     resident: bool
+    counts: Counts | None = None
 
-    def hold(self, array: da.Array) -> da.Array:
-        """``array``, which is the size of the cube, kept in memory if the cube is."""
-        if not self.resident:
-            return array
-        return like_tiles("cube", np.ascontiguousarray, array, array.shape[2], array).persist()
+    def runs(self) -> Runs:
+        """The tiles on the workers: in their memory, or else ready to be read."""
+        runs = Runs.of(self.tiles, run_count(self.tiles.nbytes, 0))
+        return self.hold(runs, np.arange(runs.depth), "reading") if self.resident else runs.sent()
+
+    def hold(self, runs: Runs, bands: np.ndarray, stage: str | None = None) -> Runs:
+        """``runs``, which have these ``bands`` of the cube, kept as the cube is."""
+        if self.counts is None:
+            return held(runs, stage)
+        share = self.counts.dtype.itemsize / runs.dtype.itemsize
+        return held(runs, stage, self.counts.on(bands).pack, share)
+
+
+def run_count(nbytes: float, kept: float) -> int:
+    """The runs for a cube of ``nbytes``, of which ``kept`` bytes stay in memory between passes."""
+    threads = expected_threads()
+    each = min(MOST_RUNS, math.ceil(nbytes / threads / RUN_BYTES))
+    return threads * max(each, math.ceil(kept / threads / HELD_SHARE / resources().thread_memory))
+
+
+def fits(nbytes: float) -> bool:
+    """Whether that much can stay in memory."""
+    return nbytes <= RESIDENT_SHARE * resources().memory
+
+
+def held(
+    runs: Runs, stage: str | None, keep: Callable[..., Any] | None = None, share: float = 1
+) -> Runs:
+    """The tiles, made once. ``keep`` makes of each what is kept, which takes a ``share`` of it.
+
+    Workers put on their disks what does not fit. Without a cluster, that is done here. A pass with
+    no ``stage`` is not waited for, so that the caller can let go of what it is made from.
+    """
+    if keep is None:
+        keep = np.ascontiguousarray if active_client() or fits(runs.nbytes) else _OnDisk
+    count = run_count(runs.nbytes, share * runs.nbytes)
+    runs = runs.regrouped(count if runs.entangled else max(count, runs.layout.count))
+    if stage is None:
+        return runs.stored(keep).sent()
+    with metered(stage, runs.layout.size) as meter:
+        return runs.like(computed(runs.stored(keep, meter).blocks))
+
+
+class _OnDisk:
+    """A tile in a temporary file, for as long as this object lives."""
+
+    def __init__(self, tile: np.ndarray) -> None:
+        parent = dask.config.get("temporary-directory", None)
+        descriptor, self._path = tempfile.mkstemp(prefix="plmm-tile-", suffix=".npy", dir=parent)
+        weakref.finalize(self, os.remove, self._path)
+        with open(descriptor, "wb") as file:
+            np.save(file, tile)
+
+    def __call__(self) -> np.ndarray:
+        return np.load(self._path)
 
 
 def plan_tile(cube: da.Array, resources: Resources) -> tuple[int, int]:
@@ -64,14 +126,18 @@ def settle(
     tile: tuple[int, int],
     stored_chunks: tuple[int, int, int] | None,
     in_memory: bool,
+    counts: Counts | None,
     resources: Resources,
     say: Callable[[str], None],
 ) -> Residence:
     """Tile ``cube``. ``in_memory`` tells that it wraps an array on the client."""
     check_tile(cube.shape, cube.itemsize, tile)
     tiles = cube.rechunk((*tile, -1), method="tasks")
-    if in_memory or cube.nbytes <= RESIDENT_SHARE * resources.memory:
+    room = RESIDENT_SHARE * resources.memory
+    if cube.nbytes <= room:
         return Residence(tiles, resident=True)
+    if in_memory or (counts is not None and cube.size * counts.dtype.itemsize <= room):
+        return Residence(tiles, resident=True, counts=counts)
     tiny = stored_chunks is not None and math.prod(stored_chunks) * cube.itemsize < TINY_CHUNK
     # Tiles that join a few large chunks read each of them once a pass, too.
     joined = math.prod(cube.chunksize) * cube.itemsize >= SMALL_TILE and all(

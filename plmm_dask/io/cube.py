@@ -162,6 +162,7 @@ def read_cube(
         tuple(keep.tolist()),
         tuple(stored.notes),
         isinstance(stored.array, np.ndarray),
+        stored.packing.counts(stored.array.dtype, keep),
     )
     record(cube, _continued(source, cube, known) if isinstance(source, xr.DataArray) else known)
     return cube
@@ -252,4 +253,5 @@ def _continued(source: xr.DataArray, cube: xr.DataArray, now: Origin) -> Origin:
         kept=None if before.dropped and before.kept is None else kept,
         notes=tuple(dict.fromkeys((*before.notes, *now.notes))),
         in_memory=before.in_memory or now.in_memory,
+        counts=now.counts or (before.counts and before.counts.on(np.array(now.kept))),
     )

@@ -11,6 +11,7 @@ import zarr
 from dask.highlevelgraph import MaterializedLayer
 
 from ..storage import describe
+from ..tiles.counts import Counts
 
 _KEY = "plmm_origin"
 _WRAPPED = ("array", "_array", "value")
@@ -40,6 +41,8 @@ class Origin:
         Sentences for the user on what was assumed.
     in_memory
         Whether the cube wraps a NumPy array.
+    counts
+        How its values follow from stored integers, if those are smaller.
     """
 
     location: str | None = None
@@ -51,6 +54,7 @@ class Origin:
     kept: tuple[int, ...] | None = None
     notes: tuple[str, ...] = ()
     in_memory: bool = False
+    counts: Counts | None = None
 
 
 def origin(cube: xr.DataArray) -> Origin:

@@ -14,6 +14,7 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 
 from .cache import cache_folder
+from .simd import BYTES
 
 # Serial and without the GIL, since Dask brings the threads. No flag lets LLVM drop a NaN check.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -94,6 +95,20 @@ def aligned(*shape: int, dtype: Any = np.float64) -> np.ndarray:
     memory = np.zeros(size + 64, np.uint8)
     skip = -memory.ctypes.data % 64
     return memory[skip : skip + size].view(dtype).reshape(shape)
+
+
+def wide(Y: np.ndarray) -> np.ndarray:
+    """`frozen` spectra (n, L), with zeros added if they do not fill one vector."""
+    short = BYTES // Y.itemsize - Y.shape[1]
+    return frozen(np.pad(Y, ((0, 0), (0, short))) if short > 0 else Y)
+
+
+def in_vectors(spectra: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """A copy of spectra (n, L), with zeros added up to whole vectors."""
+    (n, L), step = spectra.shape, BYTES // dtype.itemsize
+    rows = aligned(n, -(-L // step) * step, dtype=dtype)
+    rows[:, :L] = spectra
+    return rows
 
 
 @contextmanager

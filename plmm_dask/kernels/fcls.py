@@ -37,8 +37,8 @@ def fcls_and_squares(Y: np.ndarray, M: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return A, squares
 
 
-def _precision(Y: np.ndarray) -> type:
-    return np.float32 if Y.dtype == np.float32 else np.float64
+def _precision(Y: np.ndarray) -> np.dtype:
+    return np.dtype(np.float32 if Y.dtype == np.float32 else np.float64)
 
 
 def _solved(
@@ -51,7 +51,7 @@ def _solved(
     centre = M.mean(axis=1)
     size = float(np.abs(M).max()) or 1.0
     centred = (M - centre[:, None]) / size
-    axes = np.ascontiguousarray(centred, np.float64 if K > MANY else _precision(Y))
+    axes: np.ndarray = np.ascontiguousarray(centred, np.float64 if K > MANY else _precision(Y))
     G, level, step = centred.T @ centred, centre @ axes, max(256, _BLOCK_VALUES // L)
     for first in range(0, len(Y), step):
         rows: slice | np.ndarray = np.s_[first : first + step]

@@ -5,7 +5,7 @@ A matrix is (n, n, LANES), of which the lower triangle counts.
 
 import numpy as np
 
-from .compile import aligned, inner
+from .compile import inner
 from .simd import LANES, fill, load, maximum, minimum, put, root
 
 PRIOR = 12.0
@@ -66,16 +66,3 @@ def deviations(
         along = load(H, (K * (K + 1) + i) * LANES)
         variance = along * along / load(H, K * (K + 2) * LANES) - load(H, i * (K + 2) * LANES)
         put(slope, i * LANES, root(maximum(variance, zero)))
-
-
-def in_lanes(values: np.ndarray) -> np.ndarray:
-    """(n, m) as float64 (groups, m, LANES), filled up with the last row."""
-    rows = np.minimum(np.arange(-(-len(values) // LANES) * LANES), len(values) - 1)
-    grouped = aligned(len(rows) // LANES, values.shape[1], LANES)
-    grouped[:] = values[rows].reshape(len(grouped), LANES, values.shape[1]).transpose(0, 2, 1)
-    return grouped
-
-
-def in_rows(grouped: np.ndarray, count: int) -> np.ndarray:
-    """The reverse of `in_lanes`."""
-    return grouped.transpose(0, 2, 1).reshape(-1, grouped.shape[1])[:count]

@@ -1,17 +1,28 @@
 """What a run and its result ask of a model."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
-import dask.array as da
 import numpy as np
 
 from ..engine.problem import Problem
 from ..options import Options
 from ..start.choose import Start
+from ..tiles.runs import Step
 
 Move = Callable[[np.ndarray], np.ndarray]
 """Takes values (L, ...) from a model's bands to those of another scene."""
+
+
+class Working(NamedTuple):
+    """The ``step`` from a screened tile to the ``depth`` numbers a pixel that a model iterates on.
+
+    A ``costly`` one is taken once, even if its outcome has to be kept on a disk.
+    """
+
+    step: Step
+    depth: int
+    costly: bool
 
 
 class Model(Protocol):
@@ -48,8 +59,15 @@ class Model(Protocol):
     def at(self, iteration: int, endmembers: np.ndarray) -> Self:
         """The model at the point where the descent ended."""
 
-    def working(self, tiles: da.Array) -> da.Array:
-        """What the engine iterates on, from the screened cube."""
+    def working(self) -> Working | None:
+        """None if the engine iterates on the screened cube itself."""
 
     def rebuild(self, Y: np.ndarray, A: np.ndarray, also: str | None) -> dict[str, np.ndarray]:
         """The `maps` of spectra (n, L), and ``also`` their "reconstruction" or "variability"."""
+
+
+def stacked_maps(model: Model, tile: np.ndarray, A: np.ndarray) -> np.ndarray:
+    """A tile's `Model.maps`, one after the other along the last axis."""
+    found = model.rebuild(tile.reshape(-1, tile.shape[2]), A.reshape(-1, A.shape[2]), None)
+    maps = [found[name].reshape(*tile.shape[:2], -1) for name in model.maps]
+    return np.concatenate(maps, axis=2, dtype=tile.dtype)

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any, Self
 
-import dask.array as da
 import numpy as np
 
 from ..kernels.fcls import fcls_and_squares, fcls_pixels
@@ -14,10 +14,10 @@ from ..kernels.isotropic.parameters import Admm, Parameters
 from ..kernels.sums import Sums
 from ..options import WEIGHTS, Options
 from ..start import weights
-from ..start.brightness import normalised, normalised_cube, pixel_scale, scale_parameters
+from ..start.brightness import normalised, pixel_scale, scale_parameters
 from ..start.choose import Start
 from ..start.outliers import residual_limit
-from .base import Move
+from .base import Move, Working
 from .endmember_error import endmember_error
 from .linear_uncertainty import probes_for
 from .penalties import penalty_named
@@ -102,8 +102,10 @@ class Isotropic:
     def problem(self) -> Self:
         return self
 
-    def working(self, tiles: da.Array) -> da.Array:
-        return normalised_cube(tiles, self.brightness)
+    def working(self) -> Working | None:
+        if self.brightness is None:
+            return None
+        return Working(partial(normalised, parameters=self.brightness), len(self.endmembers), False)
 
     def at(self, iteration: int, endmembers: np.ndarray) -> Self:
         return replace(self, endmembers=endmembers, perturbed=iteration > 0)  # dM starts at zero

@@ -32,6 +32,8 @@ class Contents:
     client, redo
         Of a result fresh from a run: the client on whose workers the abundances are, if any; and a
         function that makes the arrays again should a worker be lost.
+    shown
+        Whether that run showed its progress, which saving then does too.
     """
 
     arrays: xr.Dataset
@@ -40,6 +42,7 @@ class Contents:
     inputs: tuple[str, ...]
     client: Client | None = None
     redo: Callable[[], xr.Dataset] | None = None
+    shown: bool | None = None
 
     def maps(self) -> xr.Dataset:
         """``arrays``, for a caller that needs more than the small ones."""
@@ -47,26 +50,26 @@ class Contents:
         return self.arrays
 
 
-def build_contents(outcome: Outcome, labels: np.ndarray | None) -> Contents:
+def build_contents(outcome: Outcome, labels: np.ndarray | None, shown: bool) -> Contents:
     """``labels`` name the endmembers."""
-    cube, point, redo = outcome.cube, outcome.point, outcome.redo
-    M = point.endmembers
+    cube, end, redo = outcome.cube, outcome.end, outcome.redo
+    M = end.endmembers
     names = np.arange(M.shape[1]) if labels is None else labels
     small = {
         **{name: value for name, value in outcome.model.parameters().items() if name in SMALL},
         "endmembers": M,
         "initial_endmembers": outcome.start.astype(M.dtype),
-        "objective": np.array(point.objective),
+        "objective": np.array(end.objective),
     }
-    fields = Fields(outcome.model.at(point.iteration, M))
+    fields = Fields(outcome.model.at(len(end.objective) - 1, M))
 
-    def dataset(A: da.Array) -> xr.Dataset:
-        values = {**small, "abundances": A, **fields.maps(cube.data, A)}
+    def dataset(found: da.Array) -> xr.Dataset:
+        values = small | fields.maps(cube.data, found)
         arrays = [labelled(name, data, cube, names) for name, data in values.items()]
         # Merging would compare, and so compute, lazy coordinates.
         coords = {key: c.variable for array in arrays for key, c in array.coords.items()}
         return xr.Dataset({a.name: a.variable for a in arrays}, coords, scene_attributes(cube))
 
-    arrays = dataset(point.abundances)
+    arrays = dataset(end.found)
     held = outcome.inputs, active_client(), lambda: dataset(redo())
-    return Contents(arrays, outcome.record, lambda _: cube, *held)
+    return Contents(arrays, outcome.record, lambda _: cube, *held, shown)

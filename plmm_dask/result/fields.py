@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 
 from ..errors import InputError
-from ..models.base import Model
+from ..models.base import Model, stacked_maps
 from ..tiles.mapping import like_tiles, unique
 from ..tiles.shape import TILE_BYTES
 
@@ -23,12 +23,15 @@ class Fields:
 
     model: Model
 
-    def maps(self, cube: da.Array, A: da.Array) -> dict[str, da.Array]:
-        """The model's maps, all from one read of each tile."""
+    def maps(self, cube: da.Array, found: da.Array) -> dict[str, da.Array]:
+        """The abundances and the model's maps, which follow them in ``found`` or take one read."""
         shapes = self.model.maps
         ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
-        stack = like_tiles("maps", self._maps, cube, int(ends[-1]), cube, A)
-        return {
+        K, make = self.model.endmembers.shape[1], partial(stacked_maps, self.model)
+        A, stack = found[..., :K], found[..., K:]
+        if not stack.shape[2]:
+            stack = like_tiles("maps", make, cube, int(ends[-1]), cube, A)
+        return {"abundances": A} | {
             name: stack[..., end - math.prod(shape) : end].reshape(*A.shape[:2], *shape)
             if shape
             else stack[..., end - 1]
@@ -63,11 +66,6 @@ class Fields:
             chunks=(*parts[0].chunks, (K,)),
             meta=np.empty((0, 0, 0, 0), cube.dtype),
         )
-
-    def _maps(self, tile: np.ndarray, A: np.ndarray) -> np.ndarray:
-        found = self.model.rebuild(_in_rows(tile), _in_rows(A), None)
-        maps = [found[name].reshape(*tile.shape[:2], -1) for name in self.model.maps]
-        return np.concatenate(maps, axis=2, dtype=tile.dtype)
 
     def _rebuilt(
         self,

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
+import zarr
 from zarr.codecs import BloscCodec
 
 from .._version import __version__
 from ..io.attributes import json_safe
 from ..storage import StorageOptions, Target, new_store
+from .streaming import write_lazy
 
 FORMAT_VERSION = 2
 VERSION_KEY = "plmm_format_version"
@@ -27,9 +29,11 @@ def write_result(
         target, overwrite=overwrite, storage_options=storage_options, inputs=inputs
     ) as store:
         for group, (arrays, facts) in groups.items():
-            _dataset(arrays, facts).to_zarr(
-                store, mode="w", group=group, consolidated=False, write_empty_chunks=True
+            dataset = _dataset(arrays, facts)
+            dataset.to_zarr(  # all but the lazy values
+                store, "w", group, compute=False, consolidated=False, write_empty_chunks=True
             )
+            write_lazy(dataset, zarr.open_group(store, path=group, use_consolidated=False))
 
 
 def _dataset(arrays: xr.Dataset, facts: Mapping[str, Any]) -> xr.Dataset:
@@ -52,6 +56,8 @@ def _storable(variable: xr.Variable, tile: dict[str, int]) -> xr.Variable:
     variable = variable.to_base_variable()
     if variable.dtype.kind in "US":  # Zarr v3 specifies variable-length strings only
         variable = variable.astype(str).astype(object)
+    if variable.dtype.kind not in "fiu":  # these are stored as they are, and others are encoded
+        variable = variable.compute()
     if variable.chunks is not None:
         blocks = {"y", "band", "endmember"} <= set(variable.dims)  # dM comes in parts of a tile
         sizes = {d: max(c) for d, c in variable.chunksizes.items()} if blocks else tile

@@ -1,43 +1,83 @@
 """The descent and its end: outliers get their abundances, and the endmembers' use is counted."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import dask.array as da
 import numpy as np
 
 from ..engine.checkpoint import Checkpoint, Point
-from ..engine.cluster import computed
+from ..engine.cluster import active_client, computed
 from ..engine.history import StateLostError
 from ..engine.holding import while_open
 from ..engine.loop import SETBACKS, Descent, descend
+from ..engine.residence import Residence, fits, held, run_count
 from ..kernels.fcls import fcls_pixels
-from ..tiles.mapping import like_tiles
+from ..models.base import Model, stacked_maps
 from ..tiles.reduce import reduce_tiles
+from ..tiles.runs import Run, Runs, Step, made, map_runs
+
+
+@dataclass(frozen=True)
+class End:
+    """M and J at the end of a run, and the abundances, after which ``found`` may hold the maps.
+
+    ``count`` pixels took part, and ``greatest`` is each endmember's greatest abundance in those.
+    """
+
+    endmembers: np.ndarray
+    objective: tuple[float, ...]
+    found: da.Array
+    count: int
+    greatest: np.ndarray
+
+
+def planned(model: Model, tiles: Runs, home: Residence, bands: np.ndarray) -> tuple[Runs, Descent]:
+    """What the descent reads in each pass, and what it does. ``tiles`` have the cube's ``bands``.
+
+    A cube that has to be read each time gives the maps in the last pass, which saves a read.
+    """
+    options, working = model.options, model.working()
+    descent = Descent(model.problem(), options.max_iter, options.tol)
+    if working is not None and (working.costly or (home.resident and home.counts is None)):
+        stage = "fitting each pixel" if working.costly else None
+        return held(tiles.map(working.step, working.depth), stage), descent
+    descent = replace(descent, working=() if working is None else (working.step,))
+    if home.resident:
+        return home.hold(tiles, bands) if tiles.steps else tiles, descent
+    kept = tiles.nbytes // tiles.depth * (model.endmembers.shape[1] + _depth(model))
+    if active_client() is not None or fits(kept):  # workers can put the maps on their disks
+        descent = replace(descent, conclusion=partial(_conclusion, model, descent.working))
+    return tiles if tiles.entangled else tiles.regrouped(
+        run_count(tiles.nbytes, kept)
+    ).sent(), descent
 
 
 def completed(
-    tiles: da.Array,
+    model: Model,
+    tiles: Runs,
+    descent: Descent,
     report: Callable[[int, float], None],
     *,
-    descent: Descent,
     valid: int,
     checkpoint: Checkpoint | None,
     say: Callable[[str], None],
-) -> tuple[Point, int, np.ndarray]:
-    """The end of the descent, with FCLS abundances for the ``valid`` pixels that took no part.
+) -> End:
+    """The end of the descent, with FCLS abundances for the ``valid`` pixels that took no part."""
 
-    Also how many those are, and each endmember's greatest abundance in the others.
-    """
-
-    def complete(point: Point) -> tuple[Point, int, np.ndarray]:
-        count, greatest = reduce_tiles("use", _use, _add, A := point.abundances)
-        if count < valid:
-            fill = partial(_fill, M=point.endmembers)
-            A = while_open(computed(like_tiles("complete", fill, A, A.shape[2], tiles, A)))
-        return replace(point, abundances=A), valid - count, greatest
+    def complete(point: Point) -> End:
+        count, greatest = reduce_tiles("use", _use, _add, found := point.abundances)
+        if point.concluded is not None:
+            found = found.like(point.concluded, _depth(model))
+        elif count < valid:
+            fill = partial(_fill_run, point.endmembers, tiles.steps + descent.working)
+            cube = tiles.regrouped(found.layout.count)
+            found = found.like(map_runs("complete", fill, cube.blocks, found.blocks))
+        found = found.like(while_open(computed(found.blocks)))
+        return End(point.endmembers, point.objective, found.array(), count, greatest)
 
     point = descend(tiles, descent, checkpoint, report, say)
     for _ in range(SETBACKS):
@@ -47,17 +87,41 @@ def completed(
     return complete(point)
 
 
+def _depth(model: Model) -> int:
+    """Of the abundances and the maps."""
+    return model.endmembers.shape[1] + sum(map(math.prod, model.maps.values()))
+
+
+def _conclusion(
+    model: Model, working: tuple[Step, ...], iteration: int, M: np.ndarray
+) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    return partial(_conclude, model.at(iteration, M), working)
+
+
+def _conclude(
+    model: Model, working: tuple[Step, ...], tile: np.ndarray, A: np.ndarray
+) -> np.ndarray:
+    A = _filled(model.endmembers, working, tile, A)
+    return np.concatenate([A, stacked_maps(model, tile, A)], axis=2)
+
+
 def _use(A: np.ndarray, corner: tuple[int, int]) -> tuple[int, np.ndarray]:
-    flat = A.reshape(-1, A.shape[2])
-    return int(np.sum(~np.isnan(flat[:, 0]))), np.fmax.reduce(flat, axis=0, initial=0)
+    greatest = np.fmax.reduce(np.fmax.reduce(A, axis=0), axis=0, initial=0)
+    return int(np.count_nonzero(~np.isnan(A[..., 0]))), greatest
 
 
 def _add(parts: Sequence[tuple[int, np.ndarray]]) -> tuple[int, np.ndarray]:
     return sum(count for count, _ in parts), np.max([most for _, most in parts], axis=0)
 
 
-def _fill(tile: np.ndarray, A: np.ndarray, M: np.ndarray) -> np.ndarray:
-    lacking, A = np.isnan(A[..., 0]) & ~np.isnan(tile[..., 0]), A.copy()
-    if lacking.any():
-        A[lacking] = fcls_pixels(tile[lacking], M)
+def _fill_run(M: np.ndarray, steps: tuple[Step, ...], tiles: Run, abundances: Run) -> Run:
+    pairs = zip(tiles.items, abundances.items, strict=True)
+    return Run(_filled(M, steps, tile, A) for tile, A in pairs)
+
+
+def _filled(M: np.ndarray, steps: tuple[Step, ...], tile: object, A: np.ndarray) -> np.ndarray:
+    """``A``, with the linear model's abundances wherever it has none and the pixel is valid."""
+    if (lacking := np.isnan(A[..., 0])).any():
+        A = A.copy()
+        A[lacking] = fcls_pixels(made(made(tile)[lacking][None], steps)[0], M)
     return A

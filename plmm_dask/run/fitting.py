@@ -3,7 +3,6 @@
 from dataclasses import asdict, replace
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -14,17 +13,17 @@ from ..models import MODELS
 from ..options import check_count
 from ..start.choose import choose_start
 from ..start.noisy_bands import noisy_bands
-from ..start.survey import Survey, take_survey
+from ..start.survey import Survey
 from ..tiles.blas import one_blas_thread
+from ..tiles.runs import Runs
 from .diagnostics import Examination
 from .job import Job
 from .preparation import some_bands
 
 
-def surveyed(tiles: da.Array, seed: int, share: float = 1.0) -> Survey:
-    """The samples of a cube that has valid pixels."""
-    survey = take_survey(tiles, seed, share)
-    if survey.n_valid == 0:
+def with_pixels(survey: Survey | None) -> Survey:
+    """The survey of a cube that has valid pixels."""
+    if survey is None or survey.n_valid == 0:
         raise InputError(
             "The cube has no valid pixel: each is nodata in at least one band. `plmm info` lists "
             "the bands that lack the most; drop them with exclude_bands= / --exclude-bands."
@@ -32,7 +31,7 @@ def surveyed(tiles: da.Array, seed: int, share: float = 1.0) -> Survey:
     return survey
 
 
-def fit(job: Job, keep: np.ndarray, tiles: da.Array, survey: Survey) -> dict[str, Any]:
+def fit(job: Job, keep: np.ndarray, tiles: Runs, survey: Survey) -> dict[str, Any]:
     """The model's parameters, and the findings. ``tiles`` have the bands at the positions ``keep``.
 
     ``"noisy"`` lists those of them that are dropped after all.
@@ -48,10 +47,10 @@ def fit(job: Job, keep: np.ndarray, tiles: da.Array, survey: Survey) -> dict[str
         examination = Examination(survey.sample.spectra, first, members, names, job.options)
         found["notes"] += examination.notes()
         found["warnings"] = list(examination.warnings())
-    return found | {"noisy": noisy, "valid": survey.n_valid, "tile": tiles.chunksize[:2]}
+    return found | {"noisy": noisy, "valid": survey.n_valid, "tile": tiles.tile}
 
 
-def _fitted(job: Job, keep: np.ndarray, tiles: da.Array, survey: Survey) -> dict[str, Any]:
+def _fitted(job: Job, keep: np.ndarray, tiles: Runs, survey: Survey) -> dict[str, Any]:
     options = job.options
     init, reference = job.spectra.on("init", keep), job.spectra.on("reference", keep)
     for role, spectra in (("init", init), ("reference", reference)):

@@ -8,32 +8,34 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from ..engine.checkpoint import Point
+from ..engine.checkpoint import Checkpoint
 from ..engine.cluster import check_cluster
-from ..engine.loop import Descent, has_converged
+from ..engine.loop import has_converged
+from ..engine.residence import Residence
 from ..io.attributes import json_safe
 from ..io.origin import origin
 from ..models import MODELS
 from ..models.base import Model
 from ..options import WEIGHTS, Options, check_count
-from .completing import completed
+from .completing import End, completed, planned
 from .diagnostics import drifted, unused
-from .fitting import fit, surveyed
+from .fitting import fit, with_pixels
 from .job import Job
-from .preparation import NOISY, Scene, held, prepare, without_bands
+from .preparation import NOISY, Scene, prepare, without_bands
 from .progress import Progress
 from .record import Record
+from .rehearsal import rehearsing
 from .resuming import open_checkpoint, require_cube
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The screened cube, the model, its first M, the final point, and a way to get A again."""
+    """The screened cube, the model, its first M, the end, and a way to get A again."""
 
     cube: xr.DataArray
     model: Model
     start: np.ndarray
-    point: Point
+    end: End
     record: Record
     inputs: tuple[str, ...]
     redo: Callable[[], da.Array]
@@ -41,24 +43,32 @@ class Outcome:
 
 def run(job: Job, progress: Progress) -> Outcome:
     """Do the job."""
-    options, labels = job.options, job.spectra.labels
+    labels = job.spectra.labels
     inputs = (*origin(job.cube).inputs, *job.spectra.inputs)
-    count = (options.n_endmembers or 2) if labels is None else len(labels)
+    count = (job.options.n_endmembers or 2) if labels is None else len(labels)
     check_count(count, int(job.spectra.covered.sum()))
     checkpoint = open_checkpoint(job, inputs)
-    saved = None if checkpoint is None else checkpoint.start
     check_cluster(progress.say)
     progress.note(*job.spectra.notes)
+    with rehearsing(job.cube.dtype, job.options):
+        return _run(job, count, inputs, checkpoint, progress)
 
+
+def _run(
+    job: Job, count: int, inputs: tuple[str, ...], checkpoint: Checkpoint | None, progress: Progress
+) -> Outcome:
+    options, saved = job.options, None if checkpoint is None else checkpoint.start
     # The same tiles add up in the same order, so a resumed run is exact on any cluster.
     tile = options.tile or (tuple(saved["tile"]) if saved else None)
     flags = {"drop_constant": job.parent is None, "hashed": checkpoint is not None}
     flags["scaled_fills"] = job.reading > 1
-    scene, tiles = prepare(job.cube, job.spectra, tile, progress, **flags)
-    check_count(count, tiles.shape[2])
+    seed = None if saved else options.seed
+    scene, tiles, survey = prepare(job.cube, job.spectra, tile, progress, seed, **flags)
+    check_count(count, tiles.depth)
     if checkpoint is not None:
         require_cube(checkpoint, job, scene.screening.census)
-    start = saved or fit(job, scene.screening.keep, tiles, surveyed(tiles, options.seed))
+    start = saved or fit(job, scene.screening.keep, tiles, with_pixels(survey))
+    del survey
     if checkpoint is not None and not saved:
         checkpoint.begin(json_safe(start))
     if len(noisy := start.get("noisy", ())):
@@ -66,13 +76,12 @@ def run(job: Job, progress: Progress) -> Outcome:
     model = MODELS[options.variability].restored(options, start)
     _announce(job, scene, model, start, progress)
 
-    descent = Descent(model.problem(), options.max_iter, options.tol)
-    if (working := model.working(tiles)) is not tiles:
-        tiles = held(scene.home, working)
+    tiles, descent = planned(model, tiles, scene.home, scene.screening.keep)
     finish = partial(
-        completed, descent=descent, valid=start["valid"], checkpoint=checkpoint, say=progress.say
+        completed, model, valid=start["valid"], checkpoint=checkpoint, say=progress.say
     )
-    point, outliers, greatest = finish(tiles, progress.iteration)
+    end = finish(tiles, descent, progress.iteration)
+    outliers, greatest = start["valid"] - end.count, end.greatest
     first = np.asarray(start.get("initial_endmembers", model.endmembers))
     if outliers:
         progress.note(
@@ -84,10 +93,10 @@ def run(job: Job, progress: Progress) -> Outcome:
     elif job.parent is None:
         progress.warnings += unused(greatest, job.names(len(greatest)))
     if job.is_named:
-        progress.warnings += drifted(first, point.endmembers, job.names(len(greatest)))
+        progress.warnings += drifted(first, end.endmembers, job.names(len(greatest)))
 
-    converged = has_converged(point.objective, options.tol)
-    _conclude(converged, point.objective, options, progress)
+    converged = has_converged(end.objective, options.tol)
+    _conclude(converged, end.objective, options, progress)
     record = replace(
         _record(job, scene, model, inputs, converged, progress), counts=start.get("counts")
     )
@@ -95,9 +104,11 @@ def run(job: Job, progress: Progress) -> Outcome:
         inputs = (*inputs, checkpoint.place)
 
     def redo() -> da.Array:
-        return finish(model.working(scene.cube.data), lambda *_: None)[0].abundances
+        home = Residence(scene.cube.data, resident=False)
+        again = planned(model, home.runs(), home, scene.screening.keep)
+        return finish(*again, lambda *_: None).found
 
-    return Outcome(scene.cube, model, first, point, record, inputs, redo)
+    return Outcome(scene.cube, model, first, end, record, inputs, redo)
 
 
 def _announce(job: Job, scene: Scene, model: Model, start: dict, progress: Progress) -> None:

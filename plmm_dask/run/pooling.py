@@ -8,7 +8,8 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from ..engine.loop import Descent, descend
+from ..engine.loop import descend
+from ..engine.residence import Residence
 from ..errors import InputError
 from ..io.attributes import json_safe
 from ..io.bands import listed
@@ -19,8 +20,9 @@ from ..options import check_count
 from ..start.noisy_bands import noisy_bands
 from ..start.sampling import Pixels
 from ..start.survey import Survey
+from .completing import planned
 from .diagnostics import drifted
-from .fitting import fit, surveyed
+from .fitting import fit, with_pixels
 from .given_spectra import given_spectra
 from .job import Job
 from .preparation import prepare
@@ -46,12 +48,12 @@ def shared_fit(job: Job, cubes: Sequence[xr.DataArray], progress: Progress) -> d
     check_count(options.n_endmembers or 2, len(keep))
     if options.beta != "auto":  # it was meant for all the pixels
         options = replace(options, beta=float(options.beta) * pixels / survey.n_valid)
-    tiles = da.from_array(survey.sample.spectra[:, None], chunks=-1, name=False)
+    home = Residence(da.from_array(survey.sample.spectra[:, None], -1, name=False), resident=True)
+    tiles = home.runs()
     found = fit(replace(job, options=options), keep, tiles, replace(survey, n_valid=pixels))
     # The sample's pixels are not neighbours.
     model = MODELS[options.variability].restored(options, found | {"alpha": 0.0})
-    descent = Descent(model.problem(), options.max_iter, options.tol)
-    M = descend(model.working(tiles), descent, None, lambda *_: None, progress.say).endmembers
+    M = descend(*planned(model, tiles, home, keep), None, lambda *_: None, progress.say).endmembers
     if job.is_named:
         found["warnings"] += drifted(found["initial_endmembers"], M, job.names(M.shape[1]))
     found |= {"endmembers": M, "bands": keep, "notes": notes + found["notes"]}
@@ -103,8 +105,11 @@ def _pooled(
 
 def _surveyed(job: Job, cube: xr.DataArray, share: float) -> tuple[Survey, xr.DataArray]:
     """A scene's samples, and an array with its bands' coordinates. The scene is then let go."""
-    scene, tiles = prepare(cube, given_spectra(cube, {}, None), job.options.tile, Progress(False))
-    return surveyed(tiles, job.options.seed, share), on_its_bands(scene.cube)
+    options, spectra = job.options, given_spectra(cube, {}, None)
+    scene, _, survey = prepare(
+        cube, spectra, options.tile, Progress(False), options.seed, share=share
+    )
+    return with_pixels(survey), on_its_bands(scene.cube)
 
 
 def on_its_bands(cube: xr.DataArray, values: np.ndarray | None = None) -> xr.DataArray:

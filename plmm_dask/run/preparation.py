@@ -4,16 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 
-from ..engine import residence
 from ..engine.cluster import resources
 from ..engine.residence import Residence, plan_tile, settle
 from ..io.bands import listed
 from ..io.origin import origin
+from ..start.survey import Draw, Survey, take_survey
 from ..tiles.mapping import like_tiles
+from ..tiles.runs import Runs
+from .census import take_census
 from .given_spectra import Spectra
 from .progress import Progress
 from .screening import Screening, find_screening
@@ -41,23 +42,31 @@ def prepare(
     spectra: Spectra,
     tile: tuple[int, int] | None,
     progress: Progress,
+    seed: int | None,
     *,
+    share: float = 1.0,
     drop_constant: bool = True,
     hashed: bool = False,
     scaled_fills: bool = True,
-) -> tuple[Scene, da.Array]:
-    """Tile and screen the bands that given spectra cover. The tiles are in memory if they fit."""
+) -> tuple[Scene, Runs, Survey | None]:
+    """Tile and screen the bands that given spectra cover. The tiles are in memory if they fit.
+
+    With a ``seed``, the same read surveys the cube; ``share`` makes those samples smaller.
+    """
     source, available = origin(cube), resources()
     progress.note(*source.notes)
+    (height, width, _), covered = cube.shape, spectra.covered
     rows, columns = tile or plan_tile(cube.data, available)
-    tile = min(rows, cube.sizes["y"]), min(columns, cube.sizes["x"])
-    home = settle(cube.data, tile, source.stored_chunks, source.in_memory, available, progress.say)
-    tiles = home.hold(home.tiles)
-    covered, start = spectra.covered, spectra.values.get("init")
-    screening = find_screening(
-        tiles, covered, start=start, drop_constant=drop_constant, hashed=hashed
+    stored = source.stored_chunks, source.in_memory, source.counts
+    home = settle(
+        cube.data, (min(rows, height), min(columns, width)), *stored, available, progress.say
     )
-
+    tiles = home.runs()
+    draw = None if seed is None else Draw.of((height, width, int(covered.sum())), seed, share)
+    census = take_census(tiles, covered, draw, hashed=hashed, keep_edges=not home.resident)
+    drawn, census = census.drawn, replace(census, drawn=None)
+    start = spectra.values.get("init")
+    screening = find_screening(census, covered, height * width, start, drop_constant)
     screening = replace(screening, scaled_fills=scaled_fills)
     labels = cube["band"].values
     dropped = {reason: list(bands) for reason, bands in source.dropped.items()}
@@ -67,33 +76,29 @@ def prepare(
     for reason, gone in dropped.items():
         progress.say(_dropping(reason, gone))
 
-    lazy = cube.isel(band=screening.keep).copy(data=screening.apply(home.tiles), deep=False)
-    working = tiles if screening.clean else home.hold(screening.apply(tiles))
-    return Scene(lazy, home, screening, dropped), working
+    lazy = cube.isel(band=screening.keep).copy(data=screening.lazy(home.tiles), deep=False)
+    tiles = screening.apply(tiles)
+    survey = None if draw is None else take_survey(tiles, draw, drawn)
+    return Scene(lazy, home, screening, dropped), tiles, survey
 
 
 def without_bands(
-    scene: Scene, tiles: da.Array, reason: str, at: Sequence[int], progress: Progress
-) -> tuple[Scene, da.Array]:
+    scene: Scene, tiles: Runs, reason: str, at: Sequence[int], progress: Progress
+) -> tuple[Scene, Runs]:
     """A prepared scene, less its bands at the positions ``at``."""
-    quiet = np.delete(np.arange(tiles.shape[2]), at)
+    quiet = np.delete(np.arange(tiles.depth), at)
     gone = scene.cube["band"].values[at].tolist()
     progress.note(f"{_dropping(reason, gone)} drop_noisy_bands=False keeps them.")
     screening = replace(scene.screening, keep=scene.screening.keep[quiet], clean=False)
-    lazy = scene.cube.isel(band=quiet).copy(data=some_bands(scene.cube.data, quiet), deep=False)
-    scene = Scene(lazy, scene.home, screening, scene.dropped | {reason: gone})
-    return scene, scene.home.hold(some_bands(tiles, quiet))
+    data, tiles = scene.cube.data, some_bands(tiles, quiet)
+    data = like_tiles("bands", tiles.steps[-1], data, len(quiet), data)
+    lazy = scene.cube.isel(band=quiet).copy(data=data, deep=False)
+    return Scene(lazy, scene.home, screening, scene.dropped | {reason: gone}), tiles
 
 
-def held(home: Residence, working: da.Array) -> da.Array:
-    """What a model iterates on, in memory if that fits, even where the cube does not."""
-    fits = working.nbytes <= residence.RESIDENT_SHARE * resources().memory
-    return replace(home, resident=home.resident or fits).hold(working)
-
-
-def some_bands(tiles: da.Array, bands: np.ndarray) -> da.Array:
+def some_bands(tiles: Runs, bands: np.ndarray) -> Runs:
     """The tiles with only the bands at these positions."""
-    return like_tiles("bands", partial(np.take, indices=bands, axis=2), tiles, len(bands), tiles)
+    return tiles.map(partial(np.take, indices=bands, axis=2), len(bands))
 
 
 def _dropping(reason: str, gone: list) -> str:

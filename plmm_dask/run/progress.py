@@ -3,14 +3,20 @@
 import logging
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from ..errors import InputError
+from ..tiles.meter import displayed
 
 logger = logging.getLogger("plmm_dask")
 
 Listener = Callable[[int, float, float], object]
 
+LONG_SECONDS = 2.0
+"""A pass shows how far it has come once it has taken this long."""
+LINE_SECONDS = 15.0
+"""Where a line cannot be redrawn, the time between two lines on one pass."""
 _REDRAW_SECONDS = 0.1
 
 
@@ -28,10 +34,11 @@ class Progress:
         # Notebooks paint standard error red.
         self._stream = sys.stdout if notebook else sys.stderr
         self._live = notebook or (self._stream is not None and self._stream.isatty())
-        self._shown = self._live if show is None else show is True
+        self.shown = self._live if show is None else show is True
         self._listener = show if callable(show) else None
         self._started = time.monotonic()
-        self._line, self._drawn = "", 0.0
+        self._line, self._drawn, self._width = "", -LINE_SECONDS, 0
+        self._told, self._objective = -LINE_SECONDS, 0.0
         self.notes: list[str] = []
         self.warnings: list[str] = []
 
@@ -43,7 +50,7 @@ class Progress:
     def say(self, text: str) -> None:
         """Tell of something that matters only while the run lasts."""
         logger.info("%s", text)
-        self.end_line()
+        self._end_line()
         self._write(f"{text}\n")
 
     def note(self, *texts: str) -> None:
@@ -62,17 +69,50 @@ class Progress:
         if not self._live:
             self._write(f"{line}\n")
             return
-        self._line = line
-        if time.monotonic() - self._drawn >= _REDRAW_SECONDS:
-            self._drawn = time.monotonic()
-            self._write(f"\r{line}")
+        self._line, self._objective = line, objective
+        self._draw(line)
 
-    def end_line(self) -> None:
-        """Leave the last iteration standing."""
-        if self._line:
-            self._write(f"\r{self._line}\n")
-            self._line = ""
+    @contextmanager
+    def of_passes(self) -> Iterator[None]:
+        """Show the long passes of a block, and end the last line after it."""
+        wanted = self.shown or logger.isEnabledFor(logging.DEBUG)
+        try:
+            with displayed(self._pass if wanted else None):
+                yield
+        finally:
+            self._end_line()
+
+    def _pass(self, name: str, share: float, seconds: float) -> None:
+        if seconds < LONG_SECONDS or not 0 < share < 1:
+            return
+        left = _duration(seconds * (1 - share) / share)
+        line = f"{name}: {100 * share:.0f} % in {_duration(seconds)}, about {left} left"
+        if due := time.monotonic() - self._told >= LINE_SECONDS:
+            self._told = time.monotonic()
+            logger.debug("%s", line)
+        if self._live:
+            self._draw(f"{line} (last J = {self._objective:.6g})" if self._line else line)
+        elif due:
+            self._write(f"{line}\n")
+
+    def _draw(self, line: str, now: bool = False) -> None:
+        if now or time.monotonic() - self._drawn >= _REDRAW_SECONDS:
+            self._write(f"\r{line:<{self._width}}")
+            self._drawn, self._width = time.monotonic(), len(line)
+
+    def _end_line(self) -> None:
+        """Leave the last iteration standing, and nothing of a pass."""
+        if self._line or self._width:
+            self._draw(self._line, now=True)
+            self._write("\n" if self._line else "\r")
+            self._line, self._width = "", 0
 
     def _write(self, text: str) -> None:
-        if self._shown:
+        if self.shown:
             print(text, end="", file=self._stream, flush=True)
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(1, round(seconds))} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -8,8 +8,8 @@ from ..errors import InputError, PLMMError
 from ..io.stored import EDITION
 from ..options import whole_number
 from ..storage import StorageOptions, Target, describe, overlaps
+from .census import Census
 from .job import Job
-from .screening import Census
 
 _SINCE_FORMAT_1 = {"variability": "isotropic", "drop_noisy_bands": True, "ignore_outliers": True}
 """Options that format 1 lacks. Their defaults are stored as absent, so that it still resumes."""

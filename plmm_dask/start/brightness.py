@@ -4,12 +4,7 @@ Endmembers have unit length, and a pixel's scale is w·y, where w·m = 1 for eve
 mixture of the endmembers then lies exactly in their simplex, which dividing by ‖y‖ would bend.
 """
 
-from functools import partial
-
-import dask.array as da
 import numpy as np
-
-from ..tiles.mapping import like_tiles
 
 LEAST_SHARE = 0.5
 """For a mixture of the endmembers w·y ≥ ‖y‖. Other pixels' scales stay above this share."""
@@ -37,11 +32,3 @@ def unit_length(endmembers: np.ndarray) -> np.ndarray:
     """(L, K) spectra in working units. An all-zero spectrum stays as it is."""
     lengths = np.linalg.norm(endmembers, axis=0)
     return endmembers / np.where(lengths > 0, lengths, 1)
-
-
-def normalised_cube(tiles: da.Array, parameters: np.ndarray | None) -> da.Array:
-    """A whole cube in working units."""
-    if parameters is None:
-        return tiles
-    divide = partial(normalised, parameters=parameters)
-    return like_tiles("normalise", divide, tiles, tiles.shape[2], tiles)

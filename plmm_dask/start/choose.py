@@ -1,13 +1,14 @@
 """K and the first endmembers, as the user's options ask for them."""
 
 from dataclasses import dataclass
+from functools import partial
 
-import dask.array as da
 import numpy as np
 
 from ..metrics import match
 from ..options import Options, check_count
-from .brightness import normalised, normalised_cube, scale_parameters, unit_length
+from ..tiles.runs import Runs
+from .brightness import normalised, scale_parameters, unit_length
 from .corners.automatic import automatic_endmembers
 from .corners.counting import Counts, count_materials
 from .faulty_pixels import Screened, screen
@@ -42,7 +43,7 @@ class Start:
 
 
 def choose_start(
-    cube: da.Array,
+    cube: Runs,
     survey: Survey,
     options: Options,
     init: np.ndarray | None,
@@ -78,7 +79,10 @@ def choose_start(
         sample, patches = (
             Pixels(normalised(s.spectra, brightness), s.positions) for s in (sample, patches)
         )
-        scatter = Scatter(sample.spectra)
+        scatter, cube = (
+            Scatter(sample.spectra),
+            cube.map(partial(normalised, parameters=brightness)),
+        )
     if options.ignore_outliers:
         limit = residual_limit(sample.spectra, endmembers)
         if not (ordinary := squared_residuals(sample.spectra, endmembers) <= limit).all():
@@ -87,12 +91,12 @@ def choose_start(
     evidence = Evidence(sample, patches, scatter, endmembers, survey.n_valid)
     # Only the volume penalty is defined by the components, so only it pays for exact ones.
     if options.endmember_penalty == "volume":
-        scatter = Scatter.of_cube(normalised_cube(cube, brightness), sample.spectra)
+        scatter = Scatter.of_cube(cube, sample.spectra)
     return Start(endmembers, reference, trusted, brightness, evidence, scatter, notes, counts)
 
 
 def _extract(
-    cube: da.Array, screened: Screened, scatter: Scatter, count: int, options: Options, notes: list
+    cube: Runs, screened: Screened, scatter: Scatter, count: int, options: Options, notes: list
 ) -> np.ndarray:
     if options.init == "vca":
         return vca(cube, Scatter.of_cube(cube, screened.sample.spectra), count, options.seed)

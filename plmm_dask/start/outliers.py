@@ -2,11 +2,10 @@
 
 from functools import partial
 
-import dask.array as da
 import numpy as np
 
 from ..kernels.fcls import fcls_and_squares
-from ..tiles.mapping import like_tiles
+from ..tiles.runs import Runs
 
 FAR = 6.0
 """An outlier is this many times as far out as all but `SHARE` of the pixels."""
@@ -33,10 +32,10 @@ def residual_limit(sample: np.ndarray, M: np.ndarray) -> float:
     )
 
 
-def without_spikes(cube: da.Array, sample: np.ndarray) -> da.Array:
+def without_spikes(cube: Runs, sample: np.ndarray) -> Runs:
     """The cube, with NaN in the pixels that hold a value far beyond the sample's."""
     limit = FAR * ordinary_limit(np.abs(sample).max(axis=1))
-    return like_tiles("spikes", partial(_masked, limit=limit), cube, cube.shape[2], cube)
+    return cube.map(partial(_masked, limit=limit))
 
 
 def _masked(tile: np.ndarray, limit: float) -> np.ndarray:

@@ -1,13 +1,13 @@
-"""One pass over the cube, which counts its valid pixels and draws two bounded samples."""
+"""The count of a cube's valid pixels, and two bounded samples of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
-import dask.array as da
 import numpy as np
 
 from ..tiles.reduce import reduce_tiles
+from ..tiles.runs import Runs, Step, made
 from .outliers import FAR, ordinary_limit
 from .sampling import Design, Pixels
 
@@ -43,34 +43,84 @@ class Survey:
         return Survey(self.n_valid, sample, sample if self.patches is self.sample else patches)
 
 
-def take_survey(cube: da.Array, seed: int, share: float = 1.0) -> Survey:
-    """Survey a (y, x, band) cube whose invalid pixels are NaN in every band.
+@dataclass(frozen=True)
+class Drawn:
+    """The number of valid pixels in some tiles, and each design's pixels from each of them."""
 
-    The sampling rate has to be fixed before the valid pixels are counted. Where they turn out to
-    be too few for it, the samples are drawn again in a second pass. ``share`` makes them smaller.
+    n_valid: int
+    parts: tuple[tuple[Pixels, ...], ...]
+
+    @staticmethod
+    def add(parts: Sequence["Drawn"]) -> "Drawn":
+        pixels = tuple(tile for part in parts for tile in part.parts)
+        return Drawn(sum(part.n_valid for part in parts), pixels)
+
+
+@dataclass(frozen=True)
+class Draw:
+    """How about ``wanted`` pixels are drawn from a scene, before its valid ones are counted.
+
+    The designs are of single pixels and of patches, and then a spare pair for a scene with many
+    invalid pixels. A small scene has one design, which takes all.
     """
-    height, width, bands = cube.shape
-    wanted = share * min(SAMPLE_PIXELS, SAMPLE_VALUES // bands)
 
-    def draw(rate: float) -> Survey:
-        sides = (1,) if rate >= 1 else (1, PATCH_SIDE)
-        designs = [Design.at_rate((height, width), side, rate, seed) for side in sides]
-        return reduce_tiles("survey", partial(_measure, designs=designs), _combine, cube)
+    shape: tuple[int, int]
+    wanted: float
+    seed: int
+    designs: tuple[Design, ...] = ()
 
-    survey = draw(wanted / (height * width))
-    if len(survey.sample) < survey.n_valid < 0.75 * height * width:
-        survey = draw(wanted / survey.n_valid)
+    @staticmethod
+    def of(shape: tuple[int, ...], seed: int, share: float = 1.0) -> "Draw":
+        """For a cube of this shape. ``share`` makes the samples smaller."""
+        wanted = share * min(SAMPLE_PIXELS, SAMPLE_VALUES // shape[2])
+        return Draw((shape[0], shape[1]), wanted, seed).among(shape[0] * shape[1], draws=2)
+
+    def among(self, pixels: int, draws: int = 1) -> "Draw":
+        """At the rate that suits this many valid pixels."""
+        rate, seeds = self.wanted / pixels, range(self.seed, self.seed + draws)
+        plans = [(1, self.seed)] if rate >= 1 else [(s, n) for n in seeds for s in (1, PATCH_SIDE)]
+        designs = tuple(Design.at_rate(self.shape, side, rate, seed) for side, seed in plans)
+        return replace(self, designs=designs)
+
+    def take(self, tile: np.ndarray, corner: tuple[int, int], valid: np.ndarray) -> Drawn:
+        """From the ``valid`` pixels of a tile."""
+        pixels = tuple(design.take(tile, valid, corner) for design in self.designs)
+        return Drawn(int(valid.sum()), (pixels,))
+
+
+def take_survey(cube: Runs, draw: Draw, drawn: Drawn | None = None) -> Survey:
+    """Survey a cube whose invalid pixels are NaN in every band.
+
+    If a pass has already ``drawn`` from its tiles as they are stored, another is needed only where
+    that gave less than half a sample.
+    """
+
+    def one_pass(draw: Draw) -> Drawn:
+        return reduce_tiles("sampling", partial(_measure, draw), Drawn.add, cube)
+
+    survey = (
+        _survey(one_pass(draw), draw, ()) if drawn is None else _survey(drawn, draw, cube.steps)
+    )
+    if len(survey.sample) < min(survey.n_valid, draw.wanted / 2) and _is_sparse(survey, draw):
+        draw = draw.among(survey.n_valid)
+        survey = _survey(one_pass(draw), draw, ())
     return survey
 
 
-def _measure(tile: np.ndarray, corner: tuple[int, int], designs: list[Design]) -> Survey:
-    valid = ~np.isnan(tile[..., 0])
-    samples = [design.take(tile, valid, corner) for design in designs]
-    return Survey(int(valid.sum()), samples[0], samples[-1])
+def _measure(draw: Draw, tile: np.ndarray, corner: tuple[int, int]) -> Drawn:
+    return draw.take(tile, corner, ~np.isnan(tile[..., 0]))
 
 
-def _combine(parts: Sequence[Survey]) -> Survey:
-    sample = patches = Pixels.join([part.sample for part in parts])
-    if any(part.patches is not part.sample for part in parts):
-        patches = Pixels.join([part.patches for part in parts])
-    return Survey(sum(part.n_valid for part in parts), sample, patches)
+def _is_sparse(found: Drawn | Survey, draw: Draw) -> bool:
+    return found.n_valid < 0.75 * draw.shape[0] * draw.shape[1]
+
+
+def _survey(drawn: Drawn, draw: Draw, steps: tuple[Step, ...]) -> Survey:
+    used, samples = len(draw.designs) if _is_sparse(drawn, draw) else 2, []
+    for kind in range(min(2, len(draw.designs))):
+        pixels = Pixels.join([part for tile in drawn.parts for part in tile[kind:used:2]])
+        pixels = Pixels(made(pixels.spectra[None], steps)[0], pixels.positions)
+        repeated = (np.diff(pixels.positions, axis=0, prepend=-1) == 0).all(axis=1)
+        wanted = ~(repeated | np.isnan(pixels.spectra[:, 0]))
+        samples.append(pixels if wanted.all() else pixels.select(wanted))
+    return Survey(drawn.n_valid, samples[0], samples[-1])

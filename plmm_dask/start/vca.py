@@ -8,12 +8,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import dask.array as da
 import numpy as np
 
 from ..tiles.blas import one_blas_thread
-from ..tiles.mapping import unique
 from ..tiles.reduce import reduce_tiles
+from ..tiles.runs import Runs
 from .moments import Scatter
 
 RUNS = 10
@@ -74,7 +73,7 @@ class _Extremes:
 
 
 def vca(
-    cube: da.Array, scatter: Scatter, count: int, seed: int, *, published: bool = False
+    cube: Runs, scatter: Scatter, count: int, seed: int, *, published: bool = False
 ) -> np.ndarray:
     """Endmembers (L, count): the largest simplex that several seeded runs find in a cube.
 
@@ -82,12 +81,7 @@ def vca(
     The method as ``published`` is a single run, and projective unless the scene is noisy.
     """
     projection, runs = _plan(scatter, count, published)
-    points = cube.map_blocks(
-        projection.project,
-        chunks=(*cube.chunks[:2], (projection.axes.shape[1],)),
-        meta=np.empty((0, 0, 0), cube.dtype),
-        name=unique("project"),
-    ).persist()
+    points = cube.map(projection.project, projection.axes.shape[1]).stored().sent()
 
     def search(directions: np.ndarray) -> _Extremes:
         measure = partial(_extremes, projection=projection, directions=directions)

@@ -8,8 +8,6 @@ import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 
-OBJECTS = np.empty((0, 0, 0), dtype=object)
-
 
 def unique(stage: str) -> str:
     """A task name that needs no hashing, and for which no cluster can serve old tiles."""
@@ -25,15 +23,10 @@ def like_tiles(
     return da.map_blocks(function, *arrays, name=unique(stage), chunks=chunks, meta=meta)
 
 
-def map_tiles(stage: str, function: Callable[..., Any], *arrays: da.Array) -> da.Array:
-    """``map_blocks`` with one Python object, of any type, as the outcome of each tile."""
-    return da.map_blocks(function, *arrays, name=unique(stage), chunks=(1, 1, 1), meta=OBJECTS)
-
-
-def object_array(name: str, tasks: dict[Any, Any], grid: tuple[int, int], *inputs: Any) -> da.Array:
-    """The array of objects that ``tasks`` make from the blocks of ``inputs``."""
+def with_tasks(name: str, tasks: dict[Any, Any], chunks: Any, dtype: Any, *inputs: Any) -> da.Array:
+    """The array whose blocks ``tasks`` make from those of ``inputs``."""
     graph = HighLevelGraph.from_collections(name, tasks, dependencies=inputs)
-    return da.Array(graph, name, chunks=((1,) * grid[0], (1,) * grid[1], (1,)), meta=OBJECTS)
+    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
 
 
 def tile_of(cube: da.Array) -> tuple[int, int]:
@@ -44,8 +37,3 @@ def tile_of(cube: da.Array) -> tuple[int, int]:
 def tile_starts(cube: da.Array) -> tuple[np.ndarray, ...]:
     """The rows, and the columns, at which tiles start."""
     return tuple(np.cumsum((0, *sizes[:-1])) for sizes in cube.chunks[:2])
-
-
-def corner(starts: tuple[np.ndarray, ...], block_id: tuple[int, ...]) -> tuple[int, int]:
-    """The first row and column of a tile."""
-    return int(starts[0][block_id[0]]), int(starts[1][block_id[1]])

@@ -1,56 +1,121 @@
-"""Tree reductions over the tiles of a cube."""
+"""Reductions over the tiles of a cube, in an order that only the tiling decides."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import dask.array as da
 import numpy as np
-from dask.core import flatten
 
 from .blas import one_blas_thread
-from .mapping import corner, map_tiles, object_array, tile_starts, unique
+from .layout import Layout
+from .meter import counted, metered
+from .runs import Run, Runs, Step, from_tasks, made, map_runs, outermost
 from .watch import watched
+from .workers import awaited
 
 T = TypeVar("T")
 
 FAN_IN = 16
 
 
-def tree(parts: da.Array, combine: Callable[[Sequence[Any]], Any]) -> da.Array:
-    """Combine one object per tile into a single block, in an order fixed by the tiling."""
-    keys = list(flatten(parts.__dask_keys__()))
-    tasks: dict[Any, Any] = {}
+class Subtotals:
+    """Outcomes of some tiles, added up along one binary tree over the numbers of all tiles.
+
+    However the tiles are shared among tasks, the same additions are made. So a run that resumes on
+    another cluster repeats its result to the bit.
+    """
+
+    def __init__(self, combine: Callable[[Sequence[Any]], Any]) -> None:
+        self._combine = combine
+        self._nodes: dict[tuple[int, int], Any] = {}
+
+    def add(self, index: int, value: Any, level: int = 0) -> None:
+        """The outcome of the 2**level tiles from ``index`` times that on."""
+        while (level, index ^ 1) in self._nodes:
+            other = self._nodes.pop((level, index ^ 1))
+            value = self._combine([other, value] if index & 1 else [value, other])
+            level, index = level + 1, index >> 1
+        self._nodes[level, index] = value
+
+    @staticmethod
+    def merged(parts: Sequence["Subtotals"]) -> "Subtotals":
+        whole = Subtotals(parts[0]._combine)
+        for part in parts:
+            for (level, index), value in part._nodes.items():
+                whole.add(index, value, level)
+        return whole
+
+    def total(self) -> Any:
+        """Once every tile is in."""
+        return self._combine([self._nodes[node] for node in sorted(self._nodes, reverse=True)])
+
+
+def tree(parts: da.Array) -> da.Array:
+    """One block with all the ``subtotals`` of the blocks of ``parts``."""
+    merge: Callable[[list], Subtotals] = _merged
     while True:
-        name = unique("reduce")
-        groups = [keys[i : i + FAN_IN] for i in range(0, len(keys), FAN_IN)]
-        keys = [(name, i, 0, 0) for i in range(len(groups))]
-        tasks.update({key: (combine, group) for key, group in zip(keys, groups, strict=True)})
-        if len(keys) == 1:
-            return object_array(name, tasks, (1, 1), parts)
+        keys = parts.__dask_keys__()
+        tasks = [(merge, keys[i : i + FAN_IN]) for i in range(0, len(keys), FAN_IN)]
+        parts, merge = from_tasks("reduce", tasks, parts), Subtotals.merged
+        if len(tasks) == 1:
+            return parts
+
+
+def _merged(parts: list[Any]) -> Subtotals:
+    return Subtotals.merged([part.subtotals for part in parts])
+
+
+@dataclass(frozen=True)
+class _Measured:
+    subtotals: Subtotals
+    edges: Run | None = None
 
 
 def reduce_tiles(
     stage: str,
-    measure: Callable[[np.ndarray, tuple[int, int]], T],
+    measure: Callable[[Any, tuple[int, int]], T],
     combine: Callable[[Sequence[T]], T],
-    cube: da.Array,
+    cube: Runs,
+    *,
+    keep_edges: bool = False,
 ) -> T:
     """Call ``measure(tile, (first_row, first_column))`` on every tile and combine the outcomes.
 
-    One pass over ``cube``, which is (y, x, any) with a single chunk along its last axis.
+    That is one pass over ``cube``. With ``keep_edges``, its `Runs.edges` then need no other.
     """
-    parts = map_tiles(stage, partial(_measure, measure=measure, starts=tile_starts(cube)), cube)
-    with watched():
-        outcome: T = tree(parts, combine).to_delayed().item().compute()
-    return outcome
+    with watched(), metered(stage, cube.layout.size) as meter:
+        work = partial(_measure, measure, combine, cube.layout, cube.steps, keep_edges, meter)
+        parts, kept = map_runs(stage, work, cube.blocks), []
+        if keep_edges:  # apart, so that no reduction moves them
+            kept.append(map_runs("edges", attrgetter("edges"), parts))
+            parts = map_runs("part", _without_edges, parts)
+        subtotals, edges = awaited(tree(parts), *kept)
+    cube.kept_edges.extend(edges)
+    return subtotals.total()
 
 
 def _measure(
-    tile: np.ndarray,
-    measure: Callable[[np.ndarray, tuple[int, int]], T],
-    starts: tuple[np.ndarray, ...],
-    block_id: tuple[int, ...] = (0, 0, 0),
-) -> T:
+    measure: Callable[[np.ndarray, tuple[int, int]], Any],
+    combine: Callable[[Sequence[Any]], Any],
+    layout: Layout,
+    steps: tuple[Step, ...],
+    keep_edges: bool,
+    meter: str | None,
+    run: Run,
+    block_id: tuple[int, ...] = (0,),
+) -> _Measured:
+    subtotals, edges, items = Subtotals(combine), [], counted(meter, block_id[0], run.items)
     with one_blas_thread():
-        return measure(tile, corner(starts, block_id))
+        for item, index in zip(items, layout.tiles(block_id[0]), strict=True):
+            tile = made(item)
+            edges += [outermost(tile)] if keep_edges else []
+            subtotals.add(index, measure(made(tile, steps), layout.corner(index)))
+            del tile  # before the next is read
+    return _Measured(subtotals, Run(edges))
+
+
+def _without_edges(measured: _Measured) -> _Measured:
+    return _Measured(measured.subtotals)

@@ -7,7 +7,7 @@ from ..errors import InputError
 TILE_BYTES = 64 * 2**20
 """Large enough to hide Dask's cost per task, small enough for a worker thread with 1 GB."""
 MAX_TILES = 250_000
-"""A pass has four tasks for each tile, so these make a million."""
+"""A lazy map of a result has several tasks for each tile, so these make a million."""
 MAX_SMALL_TILES = 25_000
 SMALL_BYTES = 2**20
 

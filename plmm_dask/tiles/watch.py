@@ -54,7 +54,7 @@ class _Watch(threading.Thread):
             running = self.client.status == "running"
             if self.failure is not None and running and (loop := self.client.loop) is not None:
                 for state in self._awaited():
-                    # Client.cancel can cost the connection: see engine.cluster.run.
+                    # Client.cancel can cost the connection: see workers.awaited.
                     loop.add_callback(state.cancel)
 
     def _awaited(self) -> list[Any]:

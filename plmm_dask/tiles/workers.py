@@ -1,12 +1,14 @@
-"""Asking a cluster what it has installed and what it is doing."""
+"""Asking a cluster for an outcome, for what it has installed, and for what it is doing."""
 
 import time
 from collections.abc import Callable
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import dask
+import dask.array as da
 from dask.base import get_scheduler
-from distributed import Client
+from distributed import Client, futures_of
 
 from .._version import __version__
 from ..errors import ClusterError
@@ -79,3 +81,21 @@ def activity(client: Client) -> dict[str, Any]:
         }
 
     return _ask(client, lambda: client.run_on_scheduler(look))
+
+
+def awaited(total: da.Array, *kept: da.Array) -> tuple[Any, list[da.Array]]:
+    """Compute a one-block ``total``; return its object, and ``kept`` held where it was computed."""
+    total, *held = dask.persist(total, *kept, optimize_graph=False)
+    client = active_client()
+    if client is None:
+        return total.__dask_graph__()[total.name, 0], held
+    try:
+        outcome = futures_of(total)[0].result()
+        check_versions(client)  # before a newcomer's work can reach a checkpoint
+        return outcome, held
+    except BaseException:
+        # A notebook keeps the traceback, and with it these tasks. Client.cancel would drop the
+        # client's connection, as the scheduler cannot cancel tasks that no client holds.
+        for future in futures_of([total, *held]):
+            future.release()
+        raise

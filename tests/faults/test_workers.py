@@ -54,7 +54,7 @@ def test_one_worker_dies_early_and_all_late_and_others_join(
     assert_same(result, undisturbed)
 
 
-@pytest.mark.parametrize("stage", ["sweep", "adopt", "checkpoint", "store"])
+@pytest.mark.parametrize("stage", ["sweep", "adopt", "checkpoint", "saving"])
 def test_a_worker_dies_inside_a_task(cluster, client, scene, undisturbed, tmp_path, stage):
     def arm(iteration, objective, seconds):
         if iteration == 3:

@@ -10,14 +10,19 @@ from plmm_dask import metrics, synthetic, unmix
 from plmm_dask.models.isotropic import Isotropic
 from plmm_dask.options import Options
 from plmm_dask.start.choose import choose_start
-from plmm_dask.start.survey import take_survey
+from plmm_dask.start.survey import Draw, take_survey
+from plmm_dask.tiles.runs import Runs
 
 DEFAULTS = {field.name: unmix.__kwdefaults__.get(field.name) for field in fields(Options)}
 DEFAULTS |= {"variability": "isotropic", "fix_endmembers": False}
 
 
 def tiled(cube, tile=(-1, -1)):
-    return da.from_array(np.asarray(cube), chunks=(*tile, -1), name=False)
+    return Runs.of(da.from_array(np.asarray(cube), chunks=(*tile, -1), name=False), 3)
+
+
+def survey_of(tiles, seed):
+    return take_survey(tiles, Draw.of(tiles.shape, seed))
 
 
 def start_of(cube, count=None, tile=(-1, -1), init="auto", reference=None, **options):
@@ -25,7 +30,7 @@ def start_of(cube, count=None, tile=(-1, -1), init="auto", reference=None, **opt
     tiles, spectra = tiled(cube, tile), None if isinstance(init, str) else init
     asked = {"n_endmembers": count, "init": init if spectra is None else "spectra"}
     options = Options(**DEFAULTS | {"sparsity": "auto"} | asked | options)
-    start = choose_start(tiles, take_survey(tiles, options.seed), options, spectra, reference)
+    start = choose_start(tiles, survey_of(tiles, options.seed), options, spectra, reference)
     return SimpleNamespace(**Isotropic.fit(start, options).parameters(), notes=start.notes)
 
 

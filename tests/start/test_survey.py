@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from plmm_dask.start.moments import scene_moments
 from plmm_dask.start.sampling import Design, Pixels
-from plmm_dask.start.survey import SAMPLE_PIXELS, take_survey
-from tests.start.helpers import tiled
+from plmm_dask.start.survey import SAMPLE_PIXELS
+from tests.start.helpers import survey_of, tiled
 
 
 def random_cube(shape, invalid=0.0, seed=0):
@@ -39,23 +39,23 @@ def test_single_precision_moments_survive_offsets_and_units(offset, unit):
 )
 def test_samples_are_bounded_and_ignore_the_tiling(shape, tile):
     cube = random_cube(shape, 0.1)
-    whole, parts = take_survey(tiled(cube), 3), take_survey(tiled(cube, tile), 3)
+    whole, parts = survey_of(tiled(cube), 3), survey_of(tiled(cube, tile), 3)
     assert whole.n_valid == parts.n_valid == np.isfinite(cube[..., 0]).sum()
     for one, other in ((whole.sample, parts.sample), (whole.patches, parts.patches)):
         assert SAMPLE_PIXELS / 2 < len(one) < 1.1 * SAMPLE_PIXELS
         np.testing.assert_array_equal(one.positions, other.positions)
         np.testing.assert_array_equal(other.spectra, cube[tuple(other.positions.T)])
-    assert not np.array_equal(whole.sample.positions, take_survey(tiled(cube), 4).sample.positions)
+    assert not np.array_equal(whole.sample.positions, survey_of(tiled(cube), 4).sample.positions)
 
 
 def test_a_nearly_empty_scene_is_sampled_in_full():
     cube = random_cube((600, 600), 0.999)
-    survey = take_survey(tiled(cube, (200, 300)), 0)
+    survey = survey_of(tiled(cube, (200, 300)), 0)
     np.testing.assert_array_equal(survey.sample.spectra, cube[~np.isnan(cube[..., 0])])
 
 
 def test_an_empty_scene_has_no_valid_pixels():
-    assert take_survey(tiled(random_cube((5, 5), 1.0), (2, 2)), 0).n_valid == 0
+    assert survey_of(tiled(random_cube((5, 5), 1.0), (2, 2)), 0).n_valid == 0
 
 
 def test_every_place_in_a_cell_is_as_likely():

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compile import aligned, frozen, inner
-from ..simd import BYTES, LANES, at, put
+from ..compile import aligned, in_vectors, inner
+from ..simd import LANES, at, put
 from . import bands
 from .bands import BATCH, TRIPLE
 
@@ -53,18 +53,9 @@ class Batch(NamedTuple):
     original: np.ndarray
 
 
-def wide(Y: np.ndarray) -> np.ndarray:
-    """Spectra as the kernels take them: each must fill one vector."""
-    short = BYTES // Y.itemsize - Y.shape[1]
-    return frozen(np.pad(Y, ((0, 0), (0, short))) if short > 0 else Y)
-
-
 def in_triples(spectra: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """Spectra (L, n) as padded rows."""
-    (L, n), step = spectra.shape, BYTES // dtype.itemsize
-    rows = aligned(-(-n // TRIPLE) * TRIPLE, -(-L // step) * step, dtype=dtype)
-    rows[:n, :L] = spectra.T
-    return rows
+    return in_vectors(np.pad(spectra.T, ((0, -spectra.shape[1] % TRIPLE), (0, 0))), dtype)
 
 
 def allocate(endmembers: np.ndarray, dtype: np.dtype) -> Batch:

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import quadratic
-from ..compile import aligned, frozen, inner, kernel
+from ..compile import aligned, frozen, inner, kernel, wide
 from ..grid import Visits, add_smoothness, store
 from ..simd import LANES, at, load, put
 from ..sums import Sums
 from . import bands, bounded, lanes
 from .bands import BATCH
-from .batch import Batch, allocate, load_batch, wide
+from .batch import Batch, allocate, load_batch
 from .parameters import Parameters
 
 _FLUSH = 8

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compile import aligned, frozen, kernel
+from ..compile import aligned, frozen, kernel, wide
 from ..inverse import deviations
 from ..simd import LANES, at, fill, gather, load, put, splat
 from . import bands, bounded
 from .bands import BATCH
-from .batch import Batch, allocate, in_triples, load_batch, wide
+from .batch import Batch, allocate, in_triples, load_batch
 from .dense import effective_gammas
 from .parameters import Parameters
 

@@ -1,15 +1,15 @@
 """What is asked of each pixel: its own best abundances, its scores, and what it teaches.
 
-``pixels`` are (groups, D, LANES), as `system` describes them. Other arrays over the pixels are
-grouped in the same way.
+``pixels`` are (D, n), as `system` describes them. Other arrays over the pixels are in `columns` too.
 """
 
 import numpy as np
 
-from ..compile import inner, kernel
-from ..inverse import deviations, pivot
-from ..quadratic import times
-from ..simd import LANES, fill, load, maximum, put, root, splat
+from ..compile import kernel
+from ..inverse import PRIOR, deviations, pivot
+from ..quadratic import solve_shared, times
+from ..simd import LANES, at, fill, load, maximum, put, root, splat
+from .columns import deliver, fetch, in_columns
 from .system import (
     DARKEST,
     System,
@@ -25,33 +25,41 @@ ROUNDS = 4
 """Of reweighting, from equal shares. Another moves the abundances by far less than their error."""
 
 
-@inner
-def _copy(source: np.ndarray, target: np.ndarray, offset: int) -> None:
-    for k in range(0, source.size, LANES):
-        put(target, offset + k, load(source, k))
+def first_round(system: System, pixels: np.ndarray) -> np.ndarray:
+    """x and its variances after the round from equal shares, in which all pixels have one S."""
+    K, rank, gram = len(system.x), system.rank, system.gram[:-1, :-1]
+    R, sunlit = K * rank, np.flatnonzero(np.arange(K * rank) % rank < rank - 1)
+    scores = gram[np.ix_(sunlit, sunlit)] + K**2 * np.eye(len(sunlit))
+    weights = np.eye(K, R + K, R)
+    weights[:, sunlit] = -np.linalg.solve(scores, gram[sunlit, R:]).T
+    G, B = weights @ gram[:, R:] + 1 / system.spread, weights @ pixels[:-1] + 1 / system.spread
+    variances = np.maximum(np.linalg.inv(G + PRIOR * np.eye(K)).diagonal(), 0)
+    X = solve_shared(G, B.T, np.array(1 / K), simplex=False)
+    return in_columns(np.hstack([X, np.broadcast_to(variances, X.shape)]))
 
 
 @kernel
-def reduce(system: System, pixels: np.ndarray, out: np.ndarray) -> None:
+def reduce(system: System, pixels: np.ndarray, state: np.ndarray, out: np.ndarray) -> None:
     """Each pixel's cost as a quadratic: its minimiser â, the gradient and the cost there, and G.
 
-    ``out`` gets 2 K + 1 numbers, and then G's lower triangle by rows.
+    ``state`` holds x and its variances after the first round. ``out`` gets 2 K + 1 numbers, and
+    then G's lower triangle by rows.
     """
-    K = system.x.shape[0]
-    for group in range(pixels.shape[0]):
-        for k in range(0, K * LANES, LANES):
-            put(system.x, k, fill(out, 1 / K))
-            put(system.variances, k, fill(out, 0.0))
-        for _ in range(ROUNDS):
-            reweigh(system, pixels[group])
-        own, cell = out[group], 2 * K * LANES
-        put(own, cell, abundances_problem(system))
-        _copy(system.x, own, 0)
-        _copy(system.b, own, K * LANES)
+    K, n = system.x.shape[0], pixels.shape[1]
+    for p in range(0, n, LANES):
+        fetch(pixels, 0, p, system.pixel)
+        fetch(state, 0, p, system.x)
+        fetch(state, K, p, system.variances)
+        for _ in range(ROUNDS - 1):
+            reweigh(system)
+        cell = 2 * K * n + p
+        put(out, cell, abundances_problem(system))
+        deliver(system.x, out, 0, p)
+        deliver(system.b, out, K, p)
         for i in range(K):
             for j in range(i + 1):
-                cell += LANES
-                put(own, cell, load(system.G, (i * K + j) * LANES))
+                cell += n
+                put(out, cell, load(system.G, (i * K + j) * LANES))
 
 
 @kernel
@@ -60,16 +68,17 @@ def explain(
 ) -> None:
     """Given the abundances: the R scores, the illumination, and each abundance's deviation.
 
-    ``smoothing`` is the precision that its neighbours lend a pixel.
+    ``smoothing`` is the precision that its neighbours lend a pixel. ``out`` must hold zeros.
     """
     x, F, gram, K = system.x, system.factor, system.gram, system.x.shape[0]
-    D, zero, darkest = F.shape[1], fill(x, 0.0), fill(x, DARKEST)
-    R = D - 1 - K
-    for group in range(pixels.shape[0]):
-        a, own = A[group], out[group]
+    D, n, zero, darkest = F.shape[1], pixels.shape[1], fill(x, 0.0), fill(x, DARKEST)
+    R, a, scores = D - 1 - K, system.variances, system.pixel
+    for p in range(0, n, LANES):
+        fetch(pixels, 0, p, system.pixel)
+        fetch(A, 0, p, a)
         top = bottom = fill(x, 1.0)
         for i in range(K):
-            top += load(a, i * LANES) * load(pixels[group], (R + i) * LANES)
+            top += load(a, i * LANES) * load(system.pixel, (R + i) * LANES)
             for j in range(K):
                 entry = splat(gram, (R + i) * D + R + j)
                 bottom += entry * load(a, i * LANES) * load(a, j * LANES)
@@ -77,27 +86,31 @@ def explain(
             put(x, k, load(a, k) * maximum(top / bottom, darkest))
             put(system.variances, k, zero)
         weigh(system)
-        eliminate(system, pixels[group])
+        first = eliminate(system)
         amounts_problem(system)
+        fetch(A, 0, p, a)
         top = zero
         for k in range(0, K * LANES, LANES):
             top += load(a, k) * load(system.b, k)
         s = maximum(top / times(system.G, a, system.column), darkest)
-        put(own, R * LANES, s)
+        put(out, R * n + p, s)
         for k in range(0, K * LANES, LANES):
             put(x, k, load(a, k) * s)
-        for j in range(R - 1, -1, -1):
+        for j in range(first, R):
             value = load(F, ((D - 1) * D + j) * LANES)
             for k in range(K):
                 value -= load(F, ((R + k) * D + j) * LANES) * load(x, k * LANES)
-            for i in range(j + 1, R):
-                value -= load(F, (i * D + j) * LANES) * load(own, i * LANES)
-            put(own, j * LANES, value * load(F, j * (D + 1) * LANES))
+            put(scores, j * LANES, value)
+        for i in range(R - 1, first - 1, -1):
+            value = load(scores, i * LANES) * load(F, i * (D + 1) * LANES)
+            put(out, at(system.modes, i) * n + p, value)
+            for j in range(first * LANES, i * LANES, LANES):
+                put(scores, j, load(scores, j) - load(F, i * D * LANES + j) * value)
         abundances_problem(system)
         for k in range(0, K * LANES, LANES):
             put(system.G, k * (K + 1), load(system.G, k * (K + 1)) + fill(x, smoothing))
         deviations(system.G, system.b, a, system.small, system.column)
-        _copy(system.b, own, (R + 1) * LANES)
+        deliver(system.b, out, R + 1, p)
 
 
 @kernel
@@ -116,31 +129,32 @@ def expect(
     same times their precisions' roots, and the misfit. ``sums`` (2, D, D, LANES) adds up the
     weighted covariances: as they are, and with each row times its precision. ``H`` is scratch.
     """
-    x, D, K = system.x, H.shape[0], system.x.shape[0]
+    x, D, K, n = system.x, H.shape[0], system.x.shape[0], pixels.shape[1]
     R, one, prior = D - 1 - K, fill(x, 1.0), fill(x, 1 / system.spread)
-    for group in range(pixels.shape[0]):
-        _copy(state[group, :K], x, 0)
-        _copy(state[group, K:], system.variances, 0)
-        reweigh(system, pixels[group])
-        _copy(x, state[group], 0)
-        _copy(system.variances, state[group], K * LANES)
-        put(means[group], (2 * D - 2) * LANES, misfit(system))
+    for p in range(0, n, LANES):
+        fetch(pixels, 0, p, system.pixel)
+        fetch(state, 0, p, x)
+        fetch(state, K, p, system.variances)
+        reweigh(system)
+        deliver(x, state, 0, p)
+        deliver(system.variances, state, K, p)
+        put(means, (2 * D - 2) * n + p, misfit(system))
         for i in range(D - 1):
             for j in range(i + 1):
                 entry = splat(system.gram, i * D + j)
                 put(H, (i * D + j) * LANES, entry + prior if j >= R else entry)
             # A weak pull toward x keeps endmembers that cannot be told apart in their place.
-            own, last = i * (D + 1) * LANES, load(pixels[group], i * LANES)
+            own, last = i * (D + 1) * LANES, load(system.pixel, i * LANES)
             put(H, own, load(H, own) + (load(system.precisions, i * LANES) if i < R else one))
             pull = prior + load(x, (i - R) * LANES) if i >= R else fill(x, 0.0)
             put(H, ((D - 1) * D + i) * LANES, last + pull)
         pivot(H, 0, D - 1, system.column)
-        weight = load(weights, group * LANES)
+        weight = load(weights, p)
         for i in range(D - 1):
             precision = load(system.precisions, i * LANES) if i < R else one
             mean = load(H, ((D - 1) * D + i) * LANES)
-            put(means[group], i * LANES, mean)
-            put(means[group], (D - 1 + i) * LANES, mean * root(precision))
+            put(means, i * n + p, mean)
+            put(means, (D - 1 + i) * n + p, mean * root(precision))
             for cell in range(i * D * LANES, (i * D + i + 1) * LANES, LANES):
                 value, scaled = weight * load(H, cell), D * D * LANES + cell
                 put(sums, cell, load(sums, cell) - value)

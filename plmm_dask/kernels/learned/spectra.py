@@ -2,54 +2,95 @@
 
 import numpy as np
 
-from ..compile import kernel
+from ..compile import aligned, frozen, in_vectors, kernel, wide
+from ..simd import at, fill, load, maximum, put, splat, total, width
+
+
+def perturb(
+    Y: np.ndarray,
+    rows: np.ndarray,
+    A: np.ndarray,
+    modes: tuple[np.ndarray, np.ndarray],
+    scores: np.ndarray,
+    fitted: np.ndarray,
+    full: np.ndarray,
+) -> np.ndarray:
+    """dm_k = max(−m_k, its own modes and a_k / ‖a‖² times the common ones, by their scores).
+
+    Parameters
+    ----------
+    Y, rows
+        Spectra (any, L), and the n of them to take. The work is in their precision.
+    A, scores
+        With a column for each of those pixels.
+    modes
+        Each material's own (K, r, L), with m_k first, and the common ones (q, L).
+    fitted, full
+        Unless empty, they get (M + dM) a and dM at those rows.
+
+    Returns the root mean squares (K + 2, n) of each dm_k, of y − (M + dM) a and of y − M a.
+    """
+    own, common = modes
+    (K, rank, L), dtype = own.shape, Y.dtype
+    stacked = in_vectors(np.vstack([own.reshape(-1, L), common]), dtype)
+    sizes, scratch = np.empty((K + 2, len(rows)), dtype), aligned(4, stacked.shape[1], dtype=dtype)
+    given = frozen(rows), frozen(A.T, dtype), stacked, frozen(scores.T, dtype)
+    _perturb(wide(Y), *given, rank, L, scratch, sizes, fitted, full)
+    return np.sqrt(sizes / L)
 
 
 @kernel
-def perturb(
+def _perturb(
     Y: np.ndarray,
+    rows: np.ndarray,
     A: np.ndarray,
     modes: np.ndarray,
     scores: np.ndarray,
-    common: np.ndarray,
+    rank: int,
+    L: int,
+    scratch: np.ndarray,
     sizes: np.ndarray,
     fitted: np.ndarray,
     full: np.ndarray,
 ) -> None:
-    """dm_k = max(−m_k, scores[k] · modes[k] + a_k / ‖a‖² common), for spectra ``Y`` (n, L).
-
-    ``modes`` is (K, r, L), with m_k as each material's first. ``sizes`` (n, K + 2) gets the root
-    mean squares of each dm_k, of y − (M + dM) a and of y − M a. ``fitted`` (n, L) gets (M + dM) a,
-    and ``full`` (n, L, K) dM, unless it is empty.
-    """
-    K, rank, L = modes.shape
-    dm, linear = np.empty(L), np.empty(L)
-    for n in range(Y.shape[0]):
-        concentration, fit = 0.0, fitted[n]
+    (count, padded), K, step, zero = modes.shape, A.shape[1], width(Y), fill(Y, 0.0)
+    common, linear, misfit, dm = 0, padded, 2 * padded, 3 * padded  # offsets into scratch
+    for n in range(rows.size):
+        row, concentration = at(rows, n), 0.0
         for k in range(K):
-            concentration += A[n, k] ** 2
-        for band in range(L):
-            fit[band] = linear[band] = 0.0
+            concentration += at(A, n * K + k) ** 2
+        for v in range(0, padded, step):
+            last = min(v, Y.shape[1] - step)  # so as not to read past the spectrum
+            put(scratch, linear + last, load(Y, row * Y.shape[1] + last))
+            put(scratch, misfit + v, zero)
+            even = odd = zero
+            for j in range(K * rank, count - 1, 2):
+                even += splat(scores, n * count + j) * load(modes, j * padded + v)
+                odd += splat(scores, n * count + j + 1) * load(modes, (j + 1) * padded + v)
+            if (count - K * rank) % 2:
+                odd += splat(scores, (n + 1) * count - 1) * load(modes, (count - 1) * padded + v)
+            put(scratch, common + v, even + odd)
         for k in range(K):
-            share, m, energy = A[n, k], modes[k, 0], 0.0
-            own, part = scores[n, k, 0], share / concentration
-            for band in range(L):
-                dm[band] = own * m[band] + part * common[n, band]
-            for j in range(1, rank if share > 0 else 0):
-                score, mode = scores[n, k, j], modes[k, j]
-                for band in range(L):
-                    dm[band] += score * mode[band]
-            for band in range(L):
-                change = dm[band] if dm[band] > -m[band] else -m[band]
-                dm[band] = change
+            present, energy = at(A, n * K + k), zero
+            share, part = fill(Y, present), fill(Y, present / concentration)
+            for v in range(0, padded, step):
+                change, m = part * load(scratch, common + v), load(modes, k * rank * padded + v)
+                for j in range(k * rank, k * rank + (rank if present > 0 else 1)):
+                    change += splat(scores, n * count + j) * load(modes, j * padded + v)
+                change = maximum(change, zero - m)
                 energy += change * change
-                linear[band] += share * m[band]
-                fit[band] += share * (m[band] + change)
-            sizes[n, k] = np.sqrt(energy / L)
+                put(scratch, dm + v, change)
+                put(scratch, linear + v, load(scratch, linear + v) - share * m)
+                put(scratch, misfit + v, load(scratch, misfit + v) - share * change)
+            sizes[k, n] = total(energy)
             for band in range(L if full.size else 0):
-                full[n, band, k] = dm[band]
-        after = before = 0.0
-        for band in range(L):
-            after += (Y[n, band] - fit[band]) ** 2
-            before += (Y[n, band] - linear[band]) ** 2
-        sizes[n, K], sizes[n, K + 1] = np.sqrt(after / L), np.sqrt(before / L)
+                full[row, band, k] = at(scratch, dm + band)
+        after = before = zero
+        for v in range(0, padded, step):
+            residual = load(scratch, linear + v)
+            left = residual + load(scratch, misfit + v)
+            put(scratch, misfit + v, left)
+            after, before = after + left * left, before + residual * residual
+        sizes[K, n], sizes[K + 1, n] = total(after), total(before)
+        for band in range(L if fitted.size else 0):
+            fitted[row, band] = Y[row, band] - at(scratch, misfit + band)

@@ -14,25 +14,30 @@ from .. import quadratic
 from ..compile import aligned, frozen, inner
 from ..inverse import PRIOR, pivot
 from ..quadratic import times
-from ..simd import LANES, fill, load, maximum, put, root, splat
+from ..simd import LANES, any_less, at, fill, load, maximum, put, root, splat
 
 SUNLIT = 0.85
 """Below this illumination a pixel is partly in shade, whose light has another colour."""
 DARKEST = 1e-6
+_NEGLIGIBLE = 1e-14
+"""A mode whose square is this small against its precision in all eight pixels is passed over."""
 
 
 class System(NamedTuple):
     """The model, and memory for eight pixels.
 
-    ``gram`` (D + 3, D) holds the products of [U M], and zeros. Each material has ``rank`` modes, of
+    ``gram`` (D, D) holds the products of [U M], and zeros. Each material has ``rank`` modes, of
     which the last is the colour of shade. ``typical`` is the misfit yᵀS⁻¹y of an ordinary pixel.
+    ``modes`` names the row of ``gram`` behind each row of ``factor``.
     """
 
     gram: np.ndarray
     rank: int
     spread: float
     typical: float
+    pixel: np.ndarray
     precisions: np.ndarray
+    modes: np.ndarray
     factor: np.ndarray
     G: np.ndarray
     b: np.ndarray
@@ -47,11 +52,13 @@ def allocate(gram: np.ndarray, K: int, spread: float, typical: float) -> System:
     """``gram`` (D − 1, D − 1) is [U M]ᵀ[U M], whitened."""
     D = len(gram) + 1
     return System(
-        gram=frozen(np.pad(gram, ((0, 4), (0, 1))), np.float64),
+        gram=frozen(np.pad(gram, (0, 1)), np.float64),
         rank=(D - 1 - K) // K,
         spread=float(spread),
         typical=float(typical),
+        pixel=aligned(D, LANES),
         precisions=aligned(D, LANES),
+        modes=np.minimum(np.arange(D + 3), D - 1),
         factor=aligned(D + 3, D, LANES),
         G=aligned(K, K, LANES),
         b=aligned(K, LANES),
@@ -86,38 +93,54 @@ def weigh(system: System) -> None:
 
 
 @inner
-def eliminate(system: System, pixel: np.ndarray) -> None:
+def eliminate(system: System) -> int:
     """Cholesky's factor for the R scores, with inverse pivots, and the Schur complement after it.
 
-    ``pixel`` (D, LANES) is the matrix's last row. Four rows share each load of a column.
+    ``pixel`` is the matrix's last row. The modes that count are moved up against the endmembers,
+    and the row of the first is returned. Six entries at a time share the loads of their rows.
     """
-    F, gram = system.factor, system.gram
-    D = F.shape[1]
-    R, n = D - 1 - system.x.shape[0], D * LANES
-    one = fill(F, 1.0)
-    for j in range(D):
-        own, end, scale = j * n, min(j, R) * LANES, one
-        for i in range(j, D, 4):
-            row, cell = i * n, i * D + j
-            v0, v1 = splat(gram, cell), splat(gram, cell + D)
-            v2, v3 = splat(gram, cell + 2 * D), splat(gram, cell + 3 * D)
-            for k in range(0, end, LANES):
-                known = load(F, own + k)
-                v0 -= known * load(F, row + k)
-                v1 -= known * load(F, row + n + k)
-                v2 -= known * load(F, row + 2 * n + k)
-                v3 -= known * load(F, row + 3 * n + k)
-            if i == j and j < R:
-                precision = load(system.precisions, j * LANES)
-                scale = one / root(maximum(v0, fill(F, 0.0)) + precision)
-                v0 = one
-            cell *= LANES
-            put(F, cell, v0 * scale)
-            put(F, cell + n, v1 * scale)
-            put(F, cell + 2 * n, v2 * scale)
-            put(F, cell + 3 * n, v3 * scale)
-        last = (D - 1) * n + j * LANES
-        put(F, last, load(F, last) + load(pixel, j * LANES) * scale)
+    F, gram, modes, pixel = system.factor, system.gram, system.modes, system.pixel
+    D, zero, one = F.shape[1], fill(F, 0.0), fill(F, 1.0)
+    first = R = D - 1 - system.x.shape[0]
+    for mode in range(R - 1, -1, -1):
+        least = load(system.precisions, mode * LANES) * fill(F, _NEGLIGIBLE)
+        if any_less(least, splat(gram, mode * (D + 1))):
+            first -= 1
+            put(modes, first, mode)
+    n = D * LANES
+    for j in range(first, D):
+        put(F, (D - 1) * n + j * LANES, load(pixel, at(modes, j) * LANES))
+        for i in range(j, D - 1):
+            put(F, i * n + j * LANES, splat(gram, at(modes, j) * D + at(modes, i)))
+    for j in range(first, D, 2):
+        left, right = j * LANES, min(j + 1, D - 1) * LANES
+        for i in range(j, D, 3):
+            row = i * n
+            a0 = a1 = a2 = b0 = b1 = b2 = zero
+            for k in range(first * LANES, min(j, R) * LANES, LANES):
+                u, w = load(F, j * n + k), load(F, (j + 1) * n + k)
+                known = load(F, row + k)
+                a0, b0 = a0 + known * u, b0 + known * w
+                known = load(F, row + n + k)
+                a1, b1 = a1 + known * u, b1 + known * w
+                known = load(F, row + 2 * n + k)
+                a2, b2 = a2 + known * u, b2 + known * w
+            put(F, row + left, load(F, row + left) - a0)
+            put(F, row + n + left, load(F, row + n + left) - a1)
+            put(F, row + 2 * n + left, load(F, row + 2 * n + left) - a2)
+            put(F, row + right, load(F, row + right) - b0)
+            put(F, row + n + right, load(F, row + n + right) - b1)
+            put(F, row + 2 * n + right, load(F, row + 2 * n + right) - b2)
+        for column in range(j, min(j + 2, R)):
+            own, precision = column * LANES, load(system.precisions, at(modes, column) * LANES)
+            scale = one / root(maximum(load(F, column * n + own), zero) + precision)
+            put(F, column * n + own, scale)
+            below = load(F, (column + 1) * n + own) * scale if column == j else zero
+            for row in range((column + 1) * n, D * n, n):
+                value = load(F, row + own) * scale
+                put(F, row + own, value)
+                put(F, row + right, load(F, row + right) - value * below)
+    return first
 
 
 @inner
@@ -143,11 +166,11 @@ def misfit(system: System) -> Any:
 
 
 @inner
-def reweigh(system: System, pixel: np.ndarray) -> None:
+def reweigh(system: System) -> None:
     """One round: the x ≥ 0 that is best under S from the previous x, and its variances."""
     x, G, H, K = system.x, system.G, system.small, system.x.shape[0]
     weigh(system)
-    eliminate(system, pixel)
+    eliminate(system)
     amounts_problem(system)
     s = illumination(x)
     for i in range(K):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.inverse import in_lanes
+from ...kernels.learned.columns import products
 from ...kernels.learned.system import System, allocate
 
 
@@ -40,9 +40,10 @@ class Whitened:
         V, self.inverse_noise = covariance.common, 1 / covariance.noise
         weighted = V * self.inverse_noise[:, None]
         root = np.linalg.inv(np.linalg.cholesky(np.eye(V.shape[1]) + V.T @ weighted)).T
-        self.E, self._back = weighted @ root, V @ root
+        self.E, self.common = weighted @ root, (V @ root).T
         self.basis = np.hstack([covariance.own.reshape(len(V), -1), endmembers], dtype=np.float64)
         self.projector = self.solve(self.basis.T).T
+        self._axes = np.vstack([self.E.T, self.projector.T])
         self._covariance, self._count = covariance, endmembers.shape[1]
 
     def solve(self, rows: np.ndarray) -> np.ndarray:
@@ -53,12 +54,13 @@ class Whitened:
         spread, typical = self._covariance.spread, self._covariance.typical * len(self.basis)
         return allocate(self.basis.T @ self.projector, self._count, spread, typical)
 
-    def pixels(self, Y: np.ndarray) -> np.ndarray:
-        """Float64 spectra (n, L) as the kernels take them."""
-        shared = Y @ self.E
-        squares = np.einsum("nl,nl,l->n", Y, Y, self.inverse_noise) - np.vecdot(shared, shared)
-        return in_lanes(np.column_stack([Y @ self.projector, squares]))
+    def pixels(self, Y: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """These ``rows`` of spectra as the kernels take them, and their products with E."""
+        found = products(Y, rows, self._axes, self.inverse_noise)
+        shared, pixels = found[: self.E.shape[1]], found[self.E.shape[1] :]
+        pixels[-1] -= np.einsum("qn,qn->n", shared, shared)
+        return pixels, shared
 
-    def common_part(self, Y: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        """The share (n, L) of V in what ``coefficients`` on the basis leave of ``Y``."""
-        return (Y @ self.E - coefficients @ (self.basis.T @ self.E)) @ self._back.T
+    def common_scores(self, shared: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """The multiples of `common` in what ``coefficients`` on the basis leave of some pixels."""
+        return shared - (self.E.T @ self.basis) @ coefficients

@@ -15,8 +15,8 @@ import numpy as np
 
 from ...kernels import quadratic
 from ...kernels.compile import aligned
-from ...kernels.inverse import in_lanes, in_rows
 from ...kernels.learned import pixels
+from ...kernels.learned.columns import empty_columns, in_columns
 from ...kernels.simd import LANES
 from ...start.subspace import leading_axes, noise_edge
 from ...start.weights import QUIETEST
@@ -47,7 +47,7 @@ class Learner:
         self._power = float(np.median(np.mean(Y**2, axis=1))) or 1.0
         self.noise, self.spread = np.full(len(M), 0.02**2 * self._power), 0.1**2
         K = M.shape[1]
-        self._state = in_lanes(np.tile(np.repeat([1 / K, 0.0], K), (len(Y), 1)))
+        self._state = in_columns(np.tile(np.repeat([1 / K, 0.0], K), (len(Y), 1)))
         self.weights = np.ones(len(Y))
 
     def learn(self) -> tuple[Covariance, float]:
@@ -70,23 +70,24 @@ class Learner:
     @property
     def amounts(self) -> np.ndarray:
         """x = s a, (n, K)."""
-        return in_rows(self._state, len(self.Y))[:, : self.M.shape[1]]
+        return self._state[: self.M.shape[1], : len(self.Y)].T.copy()
 
     def _expect(self) -> None:
         own, self._origins = self.candidates.own(self.M, self.noise)
         common, self._common_names = self.candidates.common(len(self.M))
         self._covariance = Covariance(own, common, self.noise, self.spread)
         self._whitened = whitened = Whitened(self.M, self._covariance)
-        projected, n = whitened.pixels(self.Y), len(self.Y)
-        D, self._used = projected.shape[1], self.weights
-        weights = in_lanes(self._used[:, None])
-        weights.ravel()[n:] = 0
-        means, sums = aligned(len(projected), 2 * D - 1, LANES), aligned(2, D, D, LANES)
+        n = len(self.Y)
+        projected = whitened.pixels(self.Y, np.arange(n))[0]
+        D, self._used = len(projected), self.weights
+        weights = in_columns(self._used[:, None])
+        weights[:, n:] = 0
+        means, sums = empty_columns(2 * D - 1, n), aligned(2, D, D, LANES)
         memory = self._state, aligned(D, D, LANES), means, sums
         pixels.expect(whitened.system(), projected, weights, *memory)
         lower = sums.sum(axis=-1)[:, :-1, :-1]
         self._posterior, self._unit_posterior = lower + np.tril(lower, -1).transpose(0, 2, 1)
-        found = in_rows(means, n)
+        found = means[:, :n].T
         self._means, self._unit_means = found[:, : D - 1], found[:, D - 1 : -1]
         self._misfits = found[:, -1]
         self._pulls = whitened.solve(self.Y - self._means @ whitened.basis.T)

@@ -4,12 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-import dask.array as da
 import numpy as np
 
-from ...kernels.compile import aligned, frozen
-from ...kernels.inverse import in_lanes, in_rows
 from ...kernels.learned import pixels, spectra
+from ...kernels.learned.columns import empty_columns, in_columns
 from ...kernels.learned.system import DARKEST
 from ...kernels.simd import LANES
 from ...options import Options
@@ -18,8 +16,7 @@ from ...start.sampling import Pixels
 from ...start.subspace import leading_axes
 from ...start.weights import FIRM_HOLD, LIGHT_HOLD, NEIGHBOURS
 from ...tiles.blas import one_blas_thread
-from ...tiles.mapping import like_tiles
-from ..base import Move
+from ..base import Move, Working
 from ..endmember_error import endmember_error
 from .candidates import Candidates
 from .covariance import Covariance, Whitened
@@ -29,8 +26,7 @@ from .smoothing import Quadratics, auto_alpha
 LEARNED_PIXELS = 2000
 SHOWN_SHAPES = 3
 """The modes of shape that a result shows for each material, after its brightness."""
-_BLOCK_VALUES = 2**17
-"""Spectra are taken to float64 in blocks that stay in the cache."""
+_BLOCK_VALUES = 2**16
 
 
 @dataclass(frozen=True)
@@ -103,8 +99,8 @@ class Learned:
     def problem(self) -> Quadratics:
         return Quadratics(self.endmembers, float(self.options.alpha))
 
-    def working(self, tiles: da.Array) -> da.Array:
-        return like_tiles("quadratics", self._reduced, tiles, self._depth, tiles)
+    def working(self) -> Working:
+        return Working(self._reduced, self._depth, True)
 
     @property
     def maps(self) -> dict[str, tuple[int, ...]]:
@@ -113,44 +109,44 @@ class Learned:
         return sizes | {"uncertainty": each, "mode_scores": self.modes.shape[1:]}
 
     def rebuild(self, Y: np.ndarray, A: np.ndarray, also: str | None) -> dict[str, np.ndarray]:
-        (L, K), own = self.endmembers.shape, self.covariance.own
-        shapes = self.maps | {"reconstruction": (L,), "variability": (L, K)}
-        names = [*self.maps, *([also] if also else [])]
-        found = {name: np.full((len(Y), *shapes[name]), np.nan, Y.dtype) for name in names}
-        M, rank = self.endmembers.astype(np.float64), own.shape[2]
-        modes = frozen(np.dstack([M, own]).transpose(1, 2, 0))
+        (L, K), rank, shown = (
+            self.endmembers.shape,
+            self.covariance.own.shape[2],
+            self.modes.shape[2],
+        )
+        shapes = {"reconstruction": (L,), "variability": (L, K)}
+        found = {k: np.full((len(Y) * (k == also), *v), np.nan, Y.dtype) for k, v in shapes.items()}
+        maps = np.full((len(Y), K * (2 + shown) + 2), np.nan, Y.dtype)
+        M = self.endmembers.astype(np.float64)
+        own = np.dstack([M, self.covariance.own]).transpose(1, 2, 0)
         with one_blas_thread():
             whitened = Whitened(M, self.covariance)
             system, smoothing = whitened.system(), 2 * NEIGHBOURS * float(self.options.alpha)
             readers = np.linalg.pinv(self.modes.transpose(1, 0, 2), 1e-6)  # (K, shown, L)
-            own_readers = modes @ readers.transpose(0, 2, 1)
-            for rows, y in _blocks(Y, A):
-                a, n = A[rows].astype(np.float64), len(rows)
-                out = aligned(-(-n // LANES), K * rank + 1 + K, LANES)
-                pixels.explain(system, whitened.pixels(y), in_lanes(a), smoothing, out)
-                z, light, deviations = np.split(in_rows(out, n), [K * rank, K * rank + 1], axis=1)
-                common = whitened.common_part(y, np.hstack([z, light * a]))
-                scores = np.empty((n, K, rank + 1))
-                scores[..., 0] = light - 1
-                scores[..., 1:] = z.reshape(n, K, rank) / np.where(a > 0, a, np.inf)[..., None]
-                sizes, fitted = np.empty((n, K + 2)), np.empty((n, L))
-                dM = np.empty((n * (also == "variability"), L, K))
-                spectra.perturb(frozen(y), a, modes, scores, common, sizes, fitted, dM)
-                shown = (common @ readers.reshape(-1, L).T).reshape(n, K, -1)
-                shown *= (a / np.vecdot(a, a)[:, None])[..., None]
-                shown += (scores.transpose(1, 0, 2) @ own_readers).transpose(1, 0, 2)
-                block = {
-                    "variability_energy": sizes[:, :K],
-                    "rmse": sizes[:, K],
-                    "linear_rmse": sizes[:, K + 1],
-                    "uncertainty": np.hypot(deviations, a * self.doubt),
-                    "mode_scores": shown,
-                    "reconstruction": fitted,
-                    "variability": dM,
-                }
-                for name, values in found.items():
-                    values[rows] = block[name]
-        return found
+            on_own, on_common = readers @ own.transpose(0, 2, 1), readers @ whitened.common.T
+            for rows in _blocks(A, len(system.gram)):
+                (projected, shared), a = whitened.pixels(Y, rows), in_columns(A[rows])
+                out = empty_columns(K * rank + 1 + K, len(rows))
+                pixels.explain(system, projected, a, smoothing, out)
+                z, light, deviations = np.split(out, [K * rank, K * rank + 1])
+                common = whitened.common_scores(shared, np.vstack([z, light * a]))
+                scores = np.empty((K, rank + 1, a.shape[1]))
+                scores[:, 0] = light - 1
+                each = 1 / np.where(a > 0, a, np.inf)[:, None]
+                np.multiply(z.reshape(K, rank, -1), each, out=scores[:, 1:])
+                both = np.vstack([scores.reshape(K * (rank + 1), -1), common])
+                sizes = spectra.perturb(Y, rows, a, (own, whitened.common), both, *found.values())
+                read = on_own @ scores + (on_common @ common) * (a / np.sum(a * a, axis=0))[:, None]
+                doubts = np.sqrt(deviations**2 + (a * self.doubt[:, None]) ** 2)
+                rest = [part[:, : len(rows)] for part in (doubts, read.reshape(-1, a.shape[1]))]
+                maps[rows] = np.vstack([sizes, *rest], dtype=Y.dtype).T
+        return found | {
+            "variability_energy": maps[:, :K],
+            "rmse": maps[:, K],
+            "linear_rmse": maps[:, K + 1],
+            "uncertainty": maps[:, K + 2 : 2 * K + 2],
+            "mode_scores": maps[:, 2 * K + 2 :].reshape(len(Y), K, shown),
+        }
 
     @property
     def _depth(self) -> int:
@@ -164,10 +160,10 @@ class Learned:
         with one_blas_thread():
             whitened = Whitened(self.endmembers.astype(Y.dtype), self.covariance)
             system = whitened.system()
-            for rows, y in _blocks(Y, Y):
-                out = aligned(-(-len(rows) // LANES), self._depth, LANES)
-                pixels.reduce(system, whitened.pixels(y), out)
-                reduced[rows] = in_rows(out, len(rows))
+            for rows in _blocks(Y, len(system.gram)):
+                projected, out = whitened.pixels(Y, rows)[0], empty_columns(self._depth, len(rows))
+                pixels.reduce(system, projected, pixels.first_round(system, projected), out)
+                reduced[rows] = out[:, : len(rows)].T
         return reduced.reshape(*tile.shape[:-1], -1)
 
     def _leading_modes(self, Y: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -193,9 +189,9 @@ class Learned:
         return modes
 
 
-def _blocks(Y: np.ndarray, marks: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The rows at which ``marks`` is not NaN, a few at a time, with their spectra in float64."""
+def _blocks(marks: np.ndarray, depth: int) -> Iterator[np.ndarray]:
+    """The rows at which ``marks`` is not NaN, so few at a time that ``depth`` numbers each fit."""
     valid = np.flatnonzero(~np.isnan(marks[:, 0]))
-    size = LANES * max(8, _BLOCK_VALUES // Y.shape[1] // LANES)
+    size = LANES * (max(32, _BLOCK_VALUES // depth // LANES) | 1)  # odd, to spread over the cache
     for first in range(0, len(valid), size):
-        yield valid[first : first + size], Y[valid[first : first + size]].astype(np.float64)
+        yield valid[first : first + size]

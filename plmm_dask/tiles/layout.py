@@ -1,0 +1,77 @@
+"""Which tiles a task takes. Tiles are numbered row by row, and a *run* is a range of them."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+
+import numpy as np
+
+SIDES = ((-1, 0), (1, 0), (0, -1), (0, 1))
+"""The step to the neighbouring tile above, below, to the left and to the right."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The heights and widths of the tiles, and the tile at which each run begins or all end."""
+
+    heights: tuple[int, ...]
+    widths: tuple[int, ...]
+    bounds: tuple[int, ...]
+
+    @staticmethod
+    def even(heights: tuple[int, ...], widths: tuple[int, ...], count: int) -> "Layout":
+        """``count`` runs of about as many pixels each, or one for each tile if those are fewer."""
+        ends = np.cumsum([0, *np.outer(heights, widths).ravel()])
+        count, middles = min(count, len(ends) - 1), (ends[1:] + ends[:-1]) / 2
+        bounds = np.searchsorted(middles, np.linspace(0, ends[-1], count + 1))
+        skipped = np.clip(bounds - np.arange(count + 1), 0, len(middles) - count)  # none is empty
+        return Layout(
+            heights, widths, (*map(int, np.maximum.accumulate(skipped) + range(count + 1)),)
+        )
+
+    @property
+    def count(self) -> int:
+        """Of runs."""
+        return len(self.bounds) - 1
+
+    @property
+    def size(self) -> int:
+        """The number of tiles."""
+        return self.bounds[-1]
+
+    def tiles(self, run: int) -> range:
+        return range(self.bounds[run], self.bounds[run + 1])
+
+    def run_of(self, tile: int) -> int:
+        return bisect_right(self.bounds, tile) - 1
+
+    def place(self, tile: int) -> tuple[int, int]:
+        """A tile's row and column among the tiles."""
+        return divmod(tile, len(self.widths))
+
+    def corner(self, tile: int) -> tuple[int, int]:
+        """The first row and column of a tile's pixels."""
+        i, j = self.place(tile)
+        return sum(self.heights[:i]), sum(self.widths[:j])
+
+    def shape(self, tile: int) -> tuple[int, int]:
+        i, j = self.place(tile)
+        return self.heights[i], self.widths[j]
+
+    def around(self, tile: int) -> list[int | None]:
+        """The tiles on its four `SIDES`; None past the border."""
+        (i, j), rows, columns = self.place(tile), len(self.heights), len(self.widths)
+        return [
+            tile + y * columns + x if 0 <= i + y < rows and 0 <= j + x < columns else None
+            for y, x in SIDES
+        ]
+
+    def near(self, run: int) -> list[int]:
+        """A run and those that touch it."""
+        first, last, columns = self.bounds[run], self.bounds[run + 1] - 1, len(self.widths)
+        spans = [(first + step, last + step) for step in (-columns, columns)]
+        spans.append((first - (first % columns > 0), last + ((last + 1) % columns > 0)))
+        inside = [(max(low, 0), min(high, self.size - 1)) for low, high in spans]
+        found = (
+            range(self.run_of(low), self.run_of(high) + 1) for low, high in inside if low <= high
+        )
+        return sorted({other for runs in found for other in runs})
