@@ -10,14 +10,16 @@ import subprocess
 import sys
 
 BENCHMARKS = {
-    "iteration": "speed",
+    "whole_run": "streaming",
+    "classes": "speed",
+    "paper": "speed",
     "fcls": "speed",
-    "start": "speed",
+    "iteration": "speed",
     "limits": "speed",
     "first_run": "speed",
     "scaling": "cluster",
     "long_run": "cluster",
-    "many_tiles": "cluster",
+    "stand_ins": "stand_ins",
     "larger_than_memory": "memory",
 }
 

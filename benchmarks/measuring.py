@@ -1,15 +1,24 @@
 """Clocks, scenes, clusters and tables for the speed and memory benchmarks."""
 
 import logging
+import os
+import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import zarr
 from distributed import Client
+from scipy.io import loadmat
+from zarr.codecs import BloscCodec
 
 import plmm_dask as plmm
+
+warnings.simplefilter("ignore", plmm.PLMMWarning)
 
 
 def seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -50,6 +59,40 @@ def scene(shape: tuple[int, int], bands: int = 200, count: int = 6, **options: A
     return plmm.synthetic.scene(shape, n_bands=bands, n_endmembers=count, **options)
 
 
+def real(name: str) -> Path:
+    """One of the real files that docs/accuracy.md lists."""
+    if not (folder := os.environ.get("PLMM_TEST_DATA")):
+        sys.exit("The benchmarks run on real scenes. Name their folder in PLMM_TEST_DATA.")
+    return Path(folder, name)
+
+
+def jasper() -> np.ndarray:
+    """Jasper Ridge, as its 16-bit counts."""
+    stored = loadmat(real("scenes/jasperRidge2_R198.mat"))["Y"]
+    return np.ascontiguousarray(stored.reshape(198, 100, 100).T, np.int16)
+
+
+def tiled(cube: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """A scene repeated to this size."""
+    grow = [(0, size - has) for size, has in zip(shape, cube.shape, strict=False)]
+    return np.pad(cube, (*grow, (0, 0)), mode="wrap")
+
+
+def jasper_store(path: Path, shape: tuple[int, int], codec: str = "LZ4") -> Path:
+    """Jasper repeated in a Zarr array, with Blosc's fast LZ4 or else Zarr's default, Zstandard.
+
+    A chunk holds the scene once, or the codec would find the repeats and be unnaturally fast.
+    """
+    cube = jasper()
+    compressors: Any = BloscCodec(cname="lz4", shuffle="shuffle") if codec == "LZ4" else "auto"
+    array = zarr.create_array(
+        path, shape=(*shape, 198), chunks=cube.shape, dtype=cube.dtype, compressors=compressors
+    )
+    for row in range(0, shape[0], 100):
+        array[row : row + 100] = tiled(cube, (100, shape[1]))
+    return path
+
+
 @contextmanager
 def workers(count: int, **options: Any) -> Iterator[Client]:
     """One-thread worker processes on this machine, with the kernels loaded."""
@@ -62,7 +105,8 @@ def workers(count: int, **options: Any) -> Iterator[Client]:
         silence_logs=logging.ERROR,
         **options,
     ) as client:
-        timed_run(scene((64, 64), chunks=16)["cube"], 6, 2, tile=(16, 16))
+        for model in ("isotropic", "learned"):
+            plmm.unmix(jasper(), 4, variability=model, tile=(25, 25)).rmse.compute()
         yield client
 
 
