@@ -118,15 +118,17 @@ def unmix(
     max_iter, tol
         Stop when J changes by less than ``tol`` of its value; ``tol=0`` runs ``max_iter`` times.
     tile
-        (rows, columns) of a task's share; by default chosen from the chunks and the memory.
+        (rows, columns) of the block of pixels that a thread works on at a time; by default chosen
+        from the chunks and the memory.
     seed
         Seeds the start.
     checkpoint, checkpoint_every
         A store from which the same call resumes, and the iterations between writes; by default
         10, or fewer if they take over 30 s.
     progress
-        Whether to print notes and iterations; by default only in terminals and notebooks. A
-        function is called with each iteration's number, J and the seconds so far.
+        Whether to print notes, iterations and the time left in a long pass over the cube; by
+        default only in terminals and notebooks. A function is called with each iteration's number,
+        J and the seconds so far.
     storage_options
         Passed to fsspec for the URLs of ``cube`` and ``checkpoint``.
     **open_options

@@ -40,7 +40,8 @@ def composite(
     """Draw three abundances as the red, green and blue of one map.
 
     Mixtures take the colours between, so yellow is a mixture of the red and the green material. A
-    pixel is dark where other materials fill it, and hatched where it has no data.
+    pixel is dark where other materials fill it, and hatched where it has no data. The colours are
+    not colour-blind safe; those of `abundances` are.
 
     Parameters
     ----------
@@ -84,7 +85,8 @@ def dominant(
     """Draw the map of the material that has the largest abundance in each pixel.
 
     Pixels without data are hatched. A large scene is first averaged over cells of pixels, so each
-    cell shows the material that covers most of it.
+    cell shows the material that covers most of it. Only colour tells the materials apart, so the
+    map is not colour-blind safe, least of all beyond six; those of `abundances` are.
 
     Parameters
     ----------
