@@ -182,7 +182,7 @@ def pixel(result: ResultData, row: int, column: int, *, ax: Axes | None = None) 
         if shares[k] >= 0.005:
             style = canvas.line_style(k if len(names) < len(canvas.COLORS) else rank)
             line = axis.line(ax, parts[:, k], 1.1, **style)
-            entries.append((line, f"{names[k]}: {100 * shares[k]:.0f} %"))
+            entries.append((line, f"{100 * shares[k]:.0f} % {names[k]}"))
     after, before = (np.sqrt(np.mean((observed - model) ** 2)) for model in (fit, linear))
     errors = f"RMSE {before:.3g} without variability, {after:.3g} with it"
     title = f"row {row % height}, column {column % width}: {errors}"

@@ -144,7 +144,8 @@ def _abundances(result: ResultData) -> str:
         )
         + _picture(
             plot.composite(result),
-            "The most plentiful materials as colours. Their mixtures take the colours between.",
+            "The most plentiful materials as colours. Their mixtures take the colours between. "
+            "Unlike the maps below, these two are not colour-blind safe.",
         )
         + _picture(
             plot.abundances(result),

@@ -1,5 +1,7 @@
 """Spectra of few bands and of many endmembers."""
 
+import re
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -103,3 +105,9 @@ def test_legends_cover_no_data_and_stay_on_the_page(draw, layout, count):
     assert not box.overlaps(ax.bbox)
     assert page.contains(*box.min) and page.contains(*box.max)
     assert ax.bbox.width > 3 * figure.dpi
+
+
+def test_a_long_name_does_not_split_a_pixels_share():
+    result = unmixed().rename([f"Montmorillonite+Illi CM37 {k}" for k in range(3)])
+    parts = plot.pixel(result, 9, 20).axes[0].get_legend().get_texts()[3:]
+    assert parts and all(re.match(r"\d+ % Montmorillonite", part.get_text()) for part in parts)
