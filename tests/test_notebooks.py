@@ -86,7 +86,7 @@ def test_the_distributed_run_resumes_to_the_undisturbed_result_and_shuts_down(tm
     assert pictures == 2
     before, after = text.split("Interrupted.")
     assert re.findall(r"iteration (\d+)", before)[-1] == "7"
-    assert int(re.search(r"from the checkpoint at iteration (\d+)", after)[1]) >= 3
+    assert "Resuming from the checkpoint at iteration 6." in after
     assert "Largest difference in abundance: 0\n" in after
     assert re.search(r"Dashboard: http://127\.0\.0\.1:\d+/status", before)
     assert "Left: [] http://127.0.0.1:" in after
