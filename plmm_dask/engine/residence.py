@@ -107,8 +107,13 @@ class _OnDisk:
         return np.load(self._path)
 
 
-def plan_tile(cube: da.Array, resources: Resources) -> tuple[int, int]:
-    """The cube's own chunks if they make good tiles; else tiles that suit memory and threads."""
+def plan_tile(
+    cube: da.Array, resources: Resources, finest: tuple[int, int] | None = None
+) -> tuple[int, int]:
+    """The cube's own chunks if they make good tiles; else tiles that suit memory and threads.
+
+    ``finest`` is the smallest piece in which the cube could be read instead.
+    """
     rows, columns = tile_of(cube)
     size = rows * columns * cube.shape[2] * cube.itemsize
     share = max(SMALL_TILE, math.ceil(cube.nbytes / resources.threads))
@@ -116,7 +121,9 @@ def plan_tile(cube: da.Array, resources: Resources) -> tuple[int, int]:
         return rows, columns
     limit = min(TILE_BYTES, resources.thread_memory // 12, share)
     grain = (rows, columns) if size <= limit else (1, 1)
-    if size > limit and columns * cube.shape[2] * cube.itemsize * 32 <= limit:
+    if size > limit and finest and math.prod(finest) * cube.shape[2] * cube.itemsize <= limit:
+        grain = finest
+    elif size > limit and columns * cube.shape[2] * cube.itemsize * 32 <= limit:
         grain = (1, columns)  # strips of whole rows are views, not copies
     return choose_tile(cube.shape, cube.itemsize, grain, limit)
 

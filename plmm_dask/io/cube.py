@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -23,7 +24,7 @@ from .mask import open_mask
 from .origin import Origin, origin, record
 from .sources import is_location, read_source
 from .stored import EDITION, Date, Request, Stored
-from .tiles import lazy_cube
+from .tiles import Cutter, lazy_cube
 
 __all__ = ["open_cube"]
 
@@ -172,6 +173,7 @@ def read_cube(
         tuple(stored.notes),
         isinstance(stored.array, np.ndarray),
         stored.packing.counts(stored.array.dtype, keep),
+        None if isinstance(stored.array, np.ndarray | da.Array) else Cutter(stored, keep, pixels),
     )
     record(cube, _continued(source, cube, known) if isinstance(source, xr.DataArray) else known)
     return cube

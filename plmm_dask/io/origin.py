@@ -12,6 +12,7 @@ from dask.highlevelgraph import MaterializedLayer
 
 from ..storage import describe
 from ..tiles.counts import Counts
+from .tiles import Cutter
 
 _KEY = "plmm_origin"
 _WRAPPED = ("array", "_array", "value")
@@ -43,6 +44,8 @@ class Origin:
         Whether the cube wraps a NumPy array.
     counts
         How its values follow from stored integers, if those are smaller.
+    cutter
+        Reads it from its file in other tiles.
     """
 
     location: str | None = None
@@ -55,6 +58,7 @@ class Origin:
     notes: tuple[str, ...] = ()
     in_memory: bool = False
     counts: Counts | None = None
+    cutter: Cutter | None = None
 
 
 def origin(cube: xr.DataArray) -> Origin:

@@ -51,7 +51,34 @@ class _Tile:
         return tile
 
 
-def lazy_cube(stored: Stored, keep: np.ndarray, mask: Reader | None) -> da.Array:
+@dataclass(frozen=True, eq=False, repr=False)
+class Cutter:
+    """Reads a file's `lazy_cube` in other tiles, which saves regrouping it."""
+
+    stored: Stored
+    keep: np.ndarray
+    mask: Reader | None
+
+    def __deepcopy__(self, memo: object) -> "Cutter":
+        return self
+
+    @property
+    def grain(self) -> tuple[int, int]:
+        """The rows and columns of the smallest tile that reads nothing twice."""
+        (height, width, _), (rows, columns) = self.stored.array.shape, _grain(self.stored)
+        return min(rows, height), min(columns, width)
+
+    def cut(self, tile: tuple[int, int]) -> da.Array | None:
+        """None unless the tile is made of whole grains."""
+        sides = zip(tile, self.grain, self.stored.array.shape, strict=False)
+        if any(side % unit and side < size for side, unit, size in sides):
+            return None
+        return lazy_cube(self.stored, self.keep, self.mask, tile)
+
+
+def lazy_cube(
+    stored: Stored, keep: np.ndarray, mask: Reader | None, tile: tuple[int, int] | None = None
+) -> da.Array:
     """The bands ``keep`` of a stored cube as floats, NaN where invalid or ``mask`` is not 0."""
     source = stored.array
     dtype = working_dtype(source.dtype)
@@ -70,7 +97,7 @@ def lazy_cube(stored: Stored, keep: np.ndarray, mask: Reader | None) -> da.Array
         spatial, groups = array.chunks[:2], [groups[k] for k in wanted]
     else:
         reader = source
-        spatial, groups = _layout(stored, keep, dtype.itemsize)
+        spatial, groups = _layout(stored, keep, dtype.itemsize, tile)
     flags: tuple[Reader, ...] = () if stored.flags is None else (stored.flags,)
     if mask is not None and mask.shape[2] > 1:
         flags += (mask,)
@@ -112,19 +139,22 @@ class _Window:
 
 
 def _layout(
-    stored: Stored, keep: np.ndarray, itemsize: int
+    stored: Stored, keep: np.ndarray, itemsize: int, tile: tuple[int, int] | None
 ) -> tuple[Chunks, list[tuple[int, np.ndarray]]]:
     """Tiles that read no stored chunk twice: whole spectra, unless those would be too large."""
     height, width, bands = shape = stored.array.shape
-    grain = stored.chunks[:2] if stored.chunks else stored.grain
     widest = max(itemsize, stored.array.dtype.itemsize)
-    tile = choose_tile(shape, widest, grain)
+    tile = tile or choose_tile(shape, widest, _grain(stored))
     plane = tile[0] * tile[1] * widest
     groups = [keep]
     if stored.chunks and plane * bands > _LARGEST_TILE:
         depth = stored.chunks[2] * max(1, TILE_BYTES // (plane * stored.chunks[2]))
         groups = np.split(keep, np.flatnonzero(np.diff(keep // depth)) + 1)
     return (_cut(height, tile[0]), _cut(width, tile[1])), [(int(g[0]), g) for g in groups]
+
+
+def _grain(stored: Stored) -> tuple[int, int]:
+    return stored.chunks[:2] if stored.chunks else stored.grain
 
 
 def _strips(array: np.ndarray, dtype: np.dtype) -> Chunks:

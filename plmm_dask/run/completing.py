@@ -51,9 +51,9 @@ def planned(model: Model, tiles: Runs, home: Residence, bands: np.ndarray) -> tu
     kept = tiles.nbytes // tiles.depth * (model.endmembers.shape[1] + _depth(model))
     if active_client() is not None or fits(kept):  # workers can put the maps on their disks
         descent = replace(descent, conclusion=partial(_conclusion, model, descent.working))
-    return tiles if tiles.entangled else tiles.regrouped(
-        run_count(tiles.nbytes, kept)
-    ).sent(), descent
+    if not tiles.entangled:
+        tiles = tiles.regrouped(run_count(tiles.nbytes, kept)).sent()
+    return tiles, descent
 
 
 def completed(

@@ -56,11 +56,13 @@ def prepare(
     source, available = origin(cube), resources()
     progress.note(*source.notes)
     (height, width, _), covered = cube.shape, spectra.covered
-    rows, columns = tile or plan_tile(cube.data, available)
+    data, cutter = cube.data, source.cutter
+    rows, columns = tile or plan_tile(data, available, cutter and cutter.grain)
+    tile = min(rows, height), min(columns, width)
+    if cutter is not None and tile != data.chunksize[:2] and (cut := cutter.cut(tile)) is not None:
+        data = cut
     stored = source.stored_chunks, source.in_memory, source.counts
-    home = settle(
-        cube.data, (min(rows, height), min(columns, width)), *stored, available, progress.say
-    )
+    home = settle(data, tile, *stored, available, progress.say)
     tiles = home.runs()
     draw = None if seed is None else Draw.of((height, width, int(covered.sum())), seed, share)
     census = take_census(tiles, covered, draw, hashed=hashed, keep_edges=not home.resident)

@@ -1,6 +1,6 @@
 """What is asked of each pixel: its own best abundances, its scores, and what it teaches.
 
-``pixels`` are (D, n), as `system` describes them. Other arrays over the pixels are in `columns` too.
+``pixels`` are (D, n), as `system` describes them. Other arrays over them are in `columns` too.
 """
 
 import numpy as np

@@ -1,0 +1,85 @@
+"""Runs of tiles: how they are laid out, made and added up."""
+
+import dask.array as da
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from plmm_dask.tiles.counts import Counts, Packed
+from plmm_dask.tiles.layout import Layout
+from plmm_dask.tiles.reduce import Subtotals, reduce_tiles
+from plmm_dask.tiles.runs import Runs
+
+sides = st.lists(st.integers(1, 9), min_size=1, max_size=7).map(tuple)
+VALUES = np.random.default_rng(0).normal(size=(23, 17, 4))
+
+
+@given(sides, sides, st.integers(1, 60))
+def test_runs_cover_the_tiles_and_know_their_neighbours(heights, widths, count):
+    layout = Layout.even(heights, widths, count)
+    assert layout.count == min(count, len(heights) * len(widths))
+    runs = [layout.tiles(run) for run in range(layout.count)]
+    assert [tile for run in runs for tile in run] == list(range(len(heights) * len(widths)))
+    assert all(runs)
+    owner = np.repeat(range(len(runs)), [len(run) for run in runs]).reshape(len(heights), -1)
+    touching = {(run, run) for run in range(len(runs))}
+    for one, other in [(owner[1:], owner[:-1]), (owner[:, 1:], owner[:, :-1])]:
+        touching |= {*zip(one.flat, other.flat, strict=True)}
+    touching |= {pair[::-1] for pair in touching}
+    assert touching <= {(run, other) for run in range(len(runs)) for other in layout.near(run)}
+
+
+@given(st.integers(1, 40), st.randoms(use_true_random=False))
+def test_subtotals_make_the_same_additions_however_the_tiles_are_shared(tiles, random):
+    def total(shares):
+        parts = [Subtotals(tuple) for _ in shares]
+        for part, share in zip(parts, shares, strict=True):
+            for tile in share:
+                part.add(tile, tile)
+        return Subtotals.merged(parts).total()
+
+    order, cut = random.sample(range(tiles), tiles), random.randint(0, tiles)
+    assert total([order[:cut], order[cut:]]) == total([range(tiles)])
+
+
+def test_a_reduction_has_the_same_bits_in_any_number_of_runs():
+    cube = da.from_array(VALUES, (3, 2, 4))
+    totals = {
+        reduce_tiles("sum", lambda tile, _: tile.sum(), sum, Runs.of(cube, count))
+        for count in (1, 2, 7, 40, 1000)
+    }
+    assert list(totals) == [pytest.approx(VALUES.sum())]
+
+
+@pytest.mark.parametrize(
+    ("change", "entangled"),
+    [
+        (lambda cube: cube * 2 + 1, False),
+        (lambda cube: cube[2:, ::2], False),
+        (lambda cube: da.concatenate([cube, cube], axis=2).rechunk({2: -1}), False),
+        (lambda cube: cube / cube.mean(axis=(0, 1)), False),
+        (lambda cube: cube.map_overlap(lambda x: np.roll(x, 1, 0), {0: 1}, "reflect"), True),
+    ],
+)
+def test_runs_give_back_any_dask_array(change, entangled):
+    array = change(da.from_array(VALUES, (5, 4, 4)).map_blocks(np.exp))
+    runs = Runs.of(array, 3)
+    assert runs.entangled == entangled
+    assert runs.layout.count == (array.npartitions if entangled else 3)
+    np.testing.assert_array_equal(runs.array(), array)
+    np.testing.assert_array_equal(runs.regrouped(7).stored().regrouped(2).array(), array)
+
+
+@pytest.mark.parametrize("holes", [np.s_[:0], np.s_[3, 2:5], np.s_[1, 1, 2]])
+def test_counts_give_a_tile_back_to_the_bit_in_half_the_memory(holes):
+    counts = Counts(np.dtype("i2"), np.float32(np.linspace(1e-4, 2e-4, 50)), np.zeros(50, "f4") - 1)
+    tile = np.float32(np.random.default_rng(1).integers(-32000, 32000, (9, 8, 50)))
+    tile = tile * counts.scale + counts.offset
+    tile[holes] = np.nan
+    packed = counts.pack(tile)
+    assert isinstance(packed, Packed)
+    assert packed.nbytes < 0.55 * tile.nbytes
+    np.testing.assert_array_equal(packed(), tile)
+    tile[0, 0, 0] += 3e-5
+    assert counts.pack(tile) is tile
