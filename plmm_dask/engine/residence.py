@@ -34,8 +34,11 @@ SMALL_TILE = 4 * 2**20
 TINY_CHUNK = 2**18
 """Below this many bytes, a stored chunk costs more to ask for than to read."""
 
-RUN_BYTES, MOST_RUNS = 256 * 2**20, 4
-"""A thread gets a run of tiles for each this much of the cube, up to a few that can even out."""
+RUN_BYTES, MOST_RUNS = 2**31, 4
+"""A thread gets a run of tiles for each this much of the cube, up to a few that can even out.
+
+That takes some seconds. Dask evens out its workers once a second, and shorter runs pile up.
+"""
 HELD_SHARE = 1 / 8
 """There are more runs if what one keeps in memory would take more than this of a thread's."""
 
@@ -66,7 +69,7 @@ class Residence:
 def run_count(nbytes: float, kept: float) -> int:
     """The runs for a cube of ``nbytes``, of which ``kept`` bytes stay in memory between passes."""
     threads = expected_threads()
-    each = min(MOST_RUNS, math.ceil(nbytes / threads / RUN_BYTES))
+    each = min(MOST_RUNS, math.ceil(nbytes / threads / RUN_BYTES)) if active_client() else MOST_RUNS
     return threads * max(each, math.ceil(kept / threads / HELD_SHARE / resources().thread_memory))
 
 

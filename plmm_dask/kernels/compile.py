@@ -1,5 +1,6 @@
 """How kernels are compiled."""
 
+import gc
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -9,11 +10,10 @@ from typing import Any
 import locket
 import numba
 import numpy as np
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 
 from .cache import cache_folder
+from .optimise import InnerCompiler, KernelCompiler
 from .simd import BYTES
 
 # Serial and without the GIL, since Dask brings the threads. No flag lets LLVM drop a NaN check.
@@ -22,43 +22,19 @@ _REORDER = {"reassoc", "contract", "nsz"}
 _compiling: list[str] = []
 
 
-class _Linked(JITCodeLibrary):
-    """Code that is only ever linked into its callers, and optimised there.
-
-    Numba would optimise it and make machine code of it on its own, and again at each level of
-    calls above it, which is half of the time that compiling takes. Here its own copy is emptied.
-    """
-
-    def _optimize_final_module(self) -> None:
-        if hasattr(self, "_shared_module"):  # else Numba has changed, and does it its own way
-            self._shared_module = self._final_module.clone()
-            copies = (self._shared_module, "linkonce_odr"), (self._final_module, "internal")
-            for module, linkage in copies:
-                for function in module.functions:
-                    if not function.is_declaration and function.linkage.name != "internal":
-                        function.linkage = linkage
-        super()._optimize_final_module()
-
-
-class _InnerCompiler(Compiler):
-    def compile_extra(self, func: Any) -> Any:
-        self.state.library = _Linked(self.state.targetctx.codegen(), func.__qualname__)
-        return super().compile_extra(func)
-
-
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernels call, and that allocates nothing.
 
     It counts no references, so views cost nothing. Its sums may be reordered.
     """
     lean: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
-    lean["pipeline_class"] = _InnerCompiler
+    lean["pipeline_class"] = InnerCompiler
     return numba.njit(**_OPTIONS, **lean, fastmath=_REORDER)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
-    dispatcher = numba.njit(**_OPTIONS, fastmath=_REORDER)(function)
+    dispatcher = numba.njit(**_OPTIONS, fastmath=_REORDER, pipeline_class=KernelCompiler)(function)
     folder = cache_folder()
     if folder is None or numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return dispatcher
@@ -118,6 +94,9 @@ def _turn(folder: Path) -> Iterator[None]:
         if not _compiling:
             with suppress(OSError):  # some network file systems have no locks
                 stack.enter_context(locket.lock_file(str(folder / "lock")))
+            if gc.isenabled():  # its searches would add a tenth to the time
+                gc.disable()
+                stack.callback(gc.enable)
         _compiling.append("")
         stack.callback(_compiling.pop)
         yield

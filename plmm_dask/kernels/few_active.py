@@ -6,7 +6,8 @@ method. A Cholesky factor of the active rows grows and shrinks with the set.
 
 import numpy as np
 
-from .compile import frozen, inner, kernel
+from .compile import aligned, frozen, in_vectors, inner, kernel
+from .simd import LANES, any_less, at, fill, load, minimum, put, smallest, splat
 
 MANY = 16
 """Above this many endmembers, a cold start is faster here than in `quadratic`."""
@@ -16,27 +17,32 @@ def solve_cold(G: np.ndarray, B: np.ndarray, simplex: bool) -> np.ndarray:
     """The minimiser (n, K) for each row b of ``B``."""
     K, size = len(G), float(G.diagonal().max()) or 1.0
     # A constant added to G changes nothing on the simplex, but an all-zero endmember needs it.
-    G = frozen(G / size + simplex, np.float64)
-    X, active = np.zeros(B.shape), np.zeros(K, np.intp)
-    _solve_cold(G, frozen(B / size, np.float64), simplex, X, active, np.zeros((K + 4, K)))
+    G = frozen(in_vectors(G / size + simplex, np.dtype(np.float64)))
+    X, active, slopes = np.zeros(B.shape), np.zeros(K, np.intp), aligned(2, G.shape[1])
+    slopes[:] = np.inf
+    _solve_cold(G, frozen(B / size, np.float64), simplex, X, active, slopes, np.zeros((K + 3, K)))
     return X
 
 
 @kernel
 def _solve_cold(
-    G: np.ndarray, B: np.ndarray, simplex: bool, X: np.ndarray, active: np.ndarray, work: np.ndarray
+    G: np.ndarray,
+    B: np.ndarray,
+    simplex: bool,
+    X: np.ndarray,
+    active: np.ndarray,
+    slopes: np.ndarray,
+    work: np.ndarray,
 ) -> None:
-    K = G.shape[0]
-    slope, trial = work[K + 2], work[K + 3]
+    K, width = G.shape
+    slope, at_zero, trial = slopes[0], slopes[1], work[K + 2]
     for n in range(B.shape[0]):
         b, x, count, level, least = B[n], X[n], 0, 0.0, 0.0
         for k in range(K):
-            least = max(least, 1e-13 * abs(b[k]))
+            least, at_zero[k] = max(least, 1e-13 * abs(b[k])), -b[k]
             slope[k] = 0.5 * G[k, k] * simplex - b[k]  # on the simplex, the best vertex goes first
         for _ in range(10 * K):
-            best = 0
-            for k in range(K):
-                best = k if slope[k] < slope[best] else best
+            best = _lowest(slope)
             if slope[best] - level >= -least and (count or not simplex):
                 break
             active[count] = best
@@ -59,16 +65,29 @@ def _solve_cold(
                 for i in range(blocked, count):
                     active[i] = active[i + 1]
                     _extend(G, b, active, i, work)
-            for k in range(K):
-                slope[k] = -b[k]
-            for i in range(count):
-                row, share = G[active[i]], x[active[i]]
-                for k in range(K):
-                    slope[k] += share * row[k]
+            for k in range(0, width, LANES):
+                value = load(at_zero, k)
+                for i in range(count):
+                    value += splat(x, at(active, i)) * load(G, at(active, i) * width + k)
+                put(slope, k, value)
             for i in range(count):
                 slope[active[i]] = np.inf
             if x[best] == 0:
                 slope[best] = np.inf
+
+
+@inner
+def _lowest(values: np.ndarray) -> int:
+    """Where the first of the least values is."""
+    low = load(values, 0)
+    for k in range(LANES, values.size, LANES):
+        low = minimum(low, load(values, k))
+    least, k = smallest(low), 0
+    while any_less(fill(values, least), load(values, k)) == 2**LANES - 1:
+        k += LANES
+    while at(values, k) > least:
+        k += 1
+    return k
 
 
 @inner
@@ -91,7 +110,7 @@ def _extend(G: np.ndarray, b: np.ndarray, active: np.ndarray, i: int, work: np.n
 def _face(count: int, simplex: bool, work: np.ndarray) -> float:
     """Write the minimiser over the active set to the last row; return the multiplier of Σx = 1."""
     K = work.shape[1]
-    pulls, ones, trial = work[K], work[K + 1], work[K + 3]
+    pulls, ones, trial = work[K], work[K + 1], work[K + 2]
     reach, weight = 0.0, 0.0
     for i in range(count):
         reach, weight = reach + ones[i] * pulls[i], weight + ones[i] * ones[i]
