@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import dask
 import numpy as np
 import psutil
 from distributed import Scheduler
@@ -48,9 +49,12 @@ def _memory() -> float:
 
 
 def long_run() -> None:
-    """The ten iterations around the 10th against the ten around the 200th, on 16 tiles."""
+    """The ten iterations around the 10th against the ten around the 200th, on 16 tiles.
+
+    The second run has none of the logs that Dask keeps of its last thousand messages and changes.
+    """
     header(
-        "Checkpoint",
+        "Dask's logs",
         "Iterations",
         "Tasks a thread and iteration",
         "Most tasks held",
@@ -58,8 +62,9 @@ def long_run() -> None:
         "Client and scheduler (MB)",
     )
     cube = scene((128, 128), 50, chunks=32)["cube"]
-    for checkpoint in (False, True):
-        with tempfile.TemporaryDirectory() as folder, workers(2) as client:
+    for length in (1000, 0):
+        logs = dask.config.set({"distributed.admin.low-level-log-length": length})
+        with logs, workers(2) as client:
             loads: dict[int, Any] = {}
             memory: dict[int, float] = {}
 
@@ -69,12 +74,10 @@ def long_run() -> None:
                     memory[i] = _memory()
 
             options = {"alpha": 0.1, "tile": (32, 32), "max_iter": 206, "tol": 0}
-            plmm.unmix(
-                cube, 6, checkpoint=folder if checkpoint else None, progress=watch, **options
-            )
+            plmm.unmix(cube, 6, progress=watch, **options)
         for end in (15, 205):
             _, made, spent, _ = np.subtract(loads[end], loads[end - 10]) / 10
             window = np.array([loads[i] for i in range(end - 9, end + 1)])
             held, ratio = int(window[:, 0].max()), float(spent / np.median(window[:, 3]))
             span = f"{end - 9} to {end}"
-            row("yes" if checkpoint else "no", span, made / 2, held, ratio, memory[end])
+            row("yes" if length else "no", span, made / 2, held, ratio, memory[end])

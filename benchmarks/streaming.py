@@ -35,7 +35,10 @@ def _reads(client: Client) -> int:
 
 
 def _run(client: Client, store: Path, **options: Any) -> tuple[int, float, float, float]:
-    """The iterations, the reads of the cube, and the seconds in all and of a median iteration."""
+    """The iterations, the reads of the cube, and the seconds in all and of the first iteration.
+
+    The last one makes the maps too.
+    """
     times: list[float] = []
     before, started = _reads(client), time.perf_counter()
     result = plmm.unmix(store, 4, progress=lambda *report: times.append(report[2]), **options)
@@ -43,28 +46,23 @@ def _run(client: Client, store: Path, **options: Any) -> tuple[int, float, float
         result.save(Path(folder, "result.zarr"))
         spent = time.perf_counter() - started
     reads = (_reads(client) - before) / da.from_zarr(store).npartitions
-    return len(times) - 1, reads, spent, float(np.median(np.diff(times)))
+    return len(times) - 1, reads, spent, times[1] - times[0]
 
 
 def whole_run() -> None:
     """Against a read that only decodes the store, in tiles like the run's, on the same workers."""
-    runs = {
-        "the defaults": {},
-        "8 iterations": {"max_iter": 8, "tol": 0},
-        '`"learned"`': {"variability": "learned"},
-    }
-    with tempfile.TemporaryDirectory() as folder, workers(2, memory_limit="1GB") as client:
-        store = jasper_store(Path(folder, "scene.zarr"), SHAPE)
-        client.run(_count_reads)
-        read = da.from_zarr(store, chunks=plmm.open_cube(store).data.chunksize).max()
-        found: dict[str, list] = {name: [] for name in runs}
-        for name, options in [*runs.items()] * ROUNDS:
-            yardstick = seconds(read.compute, repeats=2)
-            iterations, reads, spent, each = _run(client, store, **options)
-            ratios = spent / yardstick, each / yardstick
-            found[name].append((iterations, reads, yardstick, spent, *ratios))
-    header(
-        "Run", "Iterations", "Reads", "A read (s)", "The run (s)", "Run / read", "Iteration / read"
-    )
-    for name, rounds in found.items():
-        row(name, *np.median(rounds, axis=0))
+    names = "Iterations", "Reads", "A read (s)", "The run (s)", "Run / read", "Iteration / read"
+    header("Codec", "Model", *names)
+    for codec in ("Zstandard", "LZ4"):
+        with tempfile.TemporaryDirectory() as folder, workers(2, memory_limit="1GB") as client:
+            store = jasper_store(Path(folder, "scene.zarr"), SHAPE, codec)
+            client.run(_count_reads)
+            read = da.from_zarr(store, chunks=plmm.open_cube(store).data.chunksize).max()
+            found: dict[str, list] = {"isotropic": [], "learned": []}
+            for model in [*found] * ROUNDS:
+                yardstick = seconds(read.compute, repeats=1)
+                iterations, reads, spent, each = _run(client, store, variability=model)
+                ratios = spent / yardstick, each / yardstick
+                found[model].append((iterations, reads, yardstick, spent, *ratios))
+        for model, rounds in found.items():
+            row(codec, model, *np.median(rounds, axis=0))

@@ -91,6 +91,8 @@ def is_absent(error: BaseException) -> bool:
 
     Drivers also raise FileNotFoundError for a missing bucket and, over HTTP, for any failure.
     """
+    if isinstance(error, KeyError):  # zipfile's, which older versions of fsspec let through
+        return "There is no item named" in str(error)
     if not isinstance(error, _ABSENT) or isinstance(error, PLMMError):
         return False
     status, code = _answer(error)
