@@ -2,7 +2,8 @@
 
 ``format-1.zip`` holds a small cube, the result of `OPTIONS` on it, that run's checkpoint after two
 iterations, and the arrays that the release which wrote them gave. ``cube-format-1.zip`` holds a
-converted cube, and what that release read from it.
+converted cube, and what that release read from it. ``format-2.zip`` holds the same as the first,
+for each model.
 """
 
 import shutil
@@ -92,3 +93,18 @@ def test_a_checkpoint_resumes_on_its_cube_as_that_was_read(tmp_path):
     np.testing.assert_allclose(result.abundances, np.load(tmp_path / "expected.npy"), atol=1e-9)
     result.save(tmp_path / "out.zarr")
     assert np.isfinite(plmm.open_result(tmp_path / "out.zarr").reconstruction).all()
+
+
+@pytest.mark.parametrize("model", ["isotropic", "learned"])
+def test_format_2_opens_and_resumes(tmp_path, model):
+    shutil.unpack_archive(Path(__file__).with_name("format-2.zip"), tmp_path)
+    cube, seen = np.load(tmp_path / "cube.npy"), []
+    options = {"variability": model, "alpha": 0.5, "max_iter": 5, "tol": 0, "tile": (5, 4)}
+    options["progress"] = lambda iteration, *_: seen.append(iteration)
+    resumed = plmm.unmix(cube, 3, checkpoint=tmp_path / f"{model}-checkpoint.zarr", **options)
+    assert seen == [2, 3, 4, 5]
+    with np.load(tmp_path / f"{model}.npz") as expected:
+        assert len(expected) >= 10
+        for result in (resumed, plmm.open_result(tmp_path / f"{model}.zarr", cube=cube)):
+            for name, values in expected.items():
+                np.testing.assert_allclose(getattr(result, name), values, atol=1e-7, err_msg=name)
