@@ -105,7 +105,7 @@ def unmix_many(scenes: Any, n_endmembers: int | None = None, **options: Any) -> 
 
     The endmembers, the weights and any learned covariance are fitted on an equal sample of every
     scene, about 16,000 pixels in all. Then each scene is unmixed with them, one after the other, so
-    only one cube is in memory at a time. Each is read twice more than by `unmix`.
+    only one cube is in memory at a time. Each is read once more than by `unmix`.
 
     Parameters
     ----------
