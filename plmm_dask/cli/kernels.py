@@ -11,7 +11,7 @@ from ..errors import StorageError
 from ..kernels.cache import cache_folder
 from ..run.rehearsal import stages
 
-_SETTINGS = ({}, {"variability": "learned"}, {"solver": "admm", "sparsity": 0.1})
+_SETTINGS: list[dict] = [{}, {"variability": "learned"}, {"solver": "admm", "sparsity": 0.1}]
 
 
 def compile(args: Namespace) -> None:

@@ -84,12 +84,13 @@ def _narrower(
     shared = int(valid.all(axis=1).sum())
     spans = ""
     if "wavelength" in library.coords and "wavelength" in cube.coords:
-        spans = f" (it spans {_span(library)}, the cube {_span(cube)})"
+        spans = f" (the spectra span {_span(library)}, the cube {_span(cube)})"
     elif (own := band_names(library)) and (theirs := band_names(cube)):
-        spans = f" (it names {listing(own, 12)}; the cube {listing(theirs, 12)})"
-    said = f"{role} has values on {shared} of the cube's {len(values)} bands{spans}"
+        spans = f" (the spectra name {listing(own, 12)}; the cube {listing(theirs, 12)})"
+    said = f"values on {shared} of the cube's {len(values)} bands{spans}"
     if shared >= max(count, 2):
-        return f"The library given as {said}; only those bands are used."
+        which = "endmembers" if role == "init" else f"{role} spectra"
+        return f"The {which} have {said}; only those bands are used."
     if valid.any() and np.ptp(valid.sum(axis=0)):
         poorest = labels[valid.sum(axis=0).argmin()].item()
         cure = f"Leave out the spectra with the fewest values, first {poorest!r} (names=, --names)."
@@ -97,7 +98,7 @@ def _narrower(
         cure = "Give it the cube's names for its bands: bands= (--library-bands)."
     else:
         cure = "Check the wavelengths and their unit, or use a library of the cube's range."
-    raise InputError(f"{said}: too few for {count} endmembers. {cure}")
+    raise InputError(f"{role} has {said}: too few for {count} endmembers. {cure}")
 
 
 def _span(array: xr.DataArray) -> str:

@@ -30,9 +30,8 @@ def write_result(
     ) as store:
         for group, (arrays, facts) in groups.items():
             dataset = _dataset(arrays, facts)
-            dataset.to_zarr(  # all but the lazy values
-                store, "w", group, compute=False, consolidated=False, write_empty_chunks=True
-            )
+            options: dict[str, Any] = {"consolidated": False, "write_empty_chunks": True}
+            dataset.to_zarr(store, mode="w", group=group, compute=False, **options)  # but the lazy
             write_lazy(dataset, zarr.open_group(store, path=group, use_consolidated=False))
 
 

@@ -164,5 +164,5 @@ def unused(greatest: np.ndarray, names: Sequence[str]) -> Iterator[str]:
     if idle := [name for name, most in zip(names, greatest, strict=True) if most < UNUSED]:
         yield (
             f"No pixel holds as much as {UNUSED:.0%} of endmember {', '.join(idle)}, so the scene "
-            "probably lacks it. Leave it out, or ask for fewer endmembers."
+            "probably lacks it. Unmix without it."
         )

@@ -57,7 +57,7 @@ def prepare(
     progress.note(*source.notes)
     (height, width, _), covered = cube.shape, spectra.covered
     data, cutter = cube.data, source.cutter
-    rows, columns = tile or plan_tile(data, available, cutter and cutter.grain)
+    rows, columns = tile or plan_tile(data, available, None if cutter is None else cutter.grain)
     tile = min(rows, height), min(columns, width)
     if cutter is not None and tile != data.chunksize[:2] and (cut := cutter.cut(tile)) is not None:
         data = cut
