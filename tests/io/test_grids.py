@@ -3,6 +3,7 @@
 import sys
 
 import numpy as np
+import pyproj
 import pytest
 import rasterio
 import xarray as xr
@@ -122,7 +123,8 @@ def test_a_grid_mapping_without_wkt(tmp_path, unit, metres, monkeypatch):
     with xr.open_dataset(tmp_path / "a.nc", decode_coords="all") as dataset:
         for cube in (open_cube(tmp_path / "a.nc"), open_cube(dataset.cube)):
             wkt, transform = georeferencing(cube)
-            assert CRS.from_wkt(wkt).to_dict()["zone"] == 10
+            zone_10 = pyproj.Transformer.from_crs(wkt, "EPSG:32610")
+            assert_allclose(zone_10.transform(6e5, 4e6), (6e5, 4e6), rtol=1e-9)
             assert_allclose(transform, NUMBERS)
     monkeypatch.setitem(sys.modules, "pyproj", None)
     assert "plmm-dask[geo]" in notes_of(tmp_path / "a.nc")

@@ -19,9 +19,8 @@ def setting(seed, count=3, bands=12):
     cube, M, A = problem(seed, count, bands, shape=(6, 5))
     dM = all_variability(cube, A, M, 1.0)
     Y, a, d = cube.reshape(30, -1), A.reshape(30, -1), dM.reshape(30, bands, count)
-    sums = Sums(
-        0, a.T @ a, (Y - np.einsum("nlk,nk->nl", d, a)).T @ a, np.maximum(0, -d.min(axis=0))
-    )
+    moment = (Y - np.einsum("nlk,nk->nl", d, a)).T @ a
+    sums = Sums(0, 0, a.T @ a, moment, np.maximum(0, -d.min(axis=0)))
     axes = np.linalg.svd(Y - Y.mean(axis=0))[2][: count - 1].T
     return cube, M, A, dM, sums, Context(M[::-1] / 2, Y.mean(axis=0), axes)
 
