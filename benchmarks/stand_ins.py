@@ -12,6 +12,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 from distributed import Client, Worker
@@ -32,10 +33,13 @@ def serve(address: str) -> None:
     """Run this process's share of the workers until the scheduler closes."""
 
     async def workers() -> None:
-        settings = {"nthreads": 1, "memory_limit": 0, "host": "127.0.0.1"}
+        settings = {"nthreads": 1, "memory_limit": 0, "host": "127.0.0.1", "dashboard": False}
         started = [await Worker(address, **settings) for _ in range(WORKERS // PROCESSES)]
         await asyncio.gather(*(worker.finished() for worker in started))
 
+    # Fifty workers would keep their one event loop busy with watching themselves.
+    watches = "admin.system-monitor.interval", "admin.tick.interval", "admin.tick.cycle"
+    dask.config.set({f"distributed.{name}": "1h" for name in watches})
     logging.disable()
     asyncio.run(workers())
 
