@@ -8,12 +8,10 @@ import numpy as np
 from ...metrics import match
 from ..faulty_pixels import Screened
 from ..moments import Scatter
-from ..sampling import Pixels
-from ..subspace import noise_edge
+from .frame import Frame, best_frame, principal_frame
 from .materials import EXACT, GAIN, Judge, best_corners
 from .neighbours import denoise, misfit_coherence
 from .simplex import (
-    VERTEX_WEIGHT,
     credence,
     fit_simplex,
     misfit_level,
@@ -37,30 +35,31 @@ def automatic_endmembers(
 ) -> tuple[np.ndarray, str]:
     """Endmembers (L, count) and a sentence on how they were found."""
     sample, rare = screened.sample, screened.rare
-    axes, powers, noise = signal_axes(screened, scatter, 2 * count + 8)
-    axes = axes[:, : max(count + 1, np.sum(powers > noise))]
-    points = _project(sample, axes)
-    near = points if screened.patches is sample else _project(screened.patches, axes)
+    whole = best_frame(principal_frame(screened, scatter, 2 * count + 8), count)
+    powers = whole.powers
+    frame = whole.leading(max(count + 1, np.sum(powers > 1)))
+    points = frame.project(sample.spectra)
+    near = points if screened.patches is sample else frame.project(screened.patches.spectra)
     pairs = screened.patches.pairs(1)
     stride = -(-len(near) // _FITTED_PIXELS)
     quiet = len(powers) > count and powers[count] < QUIET**2 * powers[count - 1]
     calm = near if quiet else denoise(near, pairs, count)
-    pool = np.vstack([calm[::stride], rare @ axes], dtype=points.dtype)
+    pool = np.vstack([calm[::stride], rare @ frame.axes], dtype=points.dtype)
     group = max(1, min(screened.company // min(stride, 2), len(pool) // (4 * count)))
 
     corners = _corners(pool, count, group, free_brightness)[0]
-    pixels = _PurePixels(screened, points, axes, count, free_brightness)
+    pixels = _PurePixels(screened, points, frame, count, free_brightness)
     judge, averaged = pixels.judge, count
     vertices = None
     if fit := fit_simplex(pool, corners, free_brightness):
         coherence = misfit_coherence(near, pairs, fit.vertices)
-        weight = credence(fit, axes, group, coherence, simple=axes.shape[1] < len(powers))
+        weight = credence(fit, frame.shapes, group, coherence, len(frame.powers) < len(powers))
         if weight > 0:
             vertices, averaged = settle(fit, pool, points, group)
             if calm is near and not averaged:
                 vertices = toward_extremes(vertices, points)
-            spectra = physical(vertices, fit, pool, axes, group)
-            misfit = judge.misfit(spectra.T @ axes)
+            spectra = physical(vertices, fit, pool, frame.shapes, group)
+            misfit = judge.misfit(spectra.T @ frame.axes)
             if weight == 1 and judge.least_misfit(count) > GAIN * misfit - EXACT:
                 return spectra, _describe(averaged, count)
     means, least = pixels.endmembers()
@@ -71,25 +70,14 @@ def automatic_endmembers(
     return spectra, _describe(averaged, count)
 
 
-def signal_axes(
-    screened: Screened, scatter: Scatter, most: int
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Leading axes about the origin, their powers, and the most power that noise gives an axis."""
-    rare, bands = screened.rare, len(scatter.mean)
-    emphasis = rare * np.sqrt(VERTEX_WEIGHT / max(len(rare), 1))
-    powers, axes = scatter.axes(min(bands, most), np.vstack([scatter.mean, emphasis]))
-    noise = (scatter.power + np.sum(emphasis**2) - powers.sum()) / max(bands - len(powers), 1)
-    return axes, powers, noise * noise_edge(bands, len(screened.sample))
-
-
 class _PurePixels:
     """Means of the purest pixels. The less the materials vary, the purer those must be."""
 
     def __init__(
-        self, screened: Screened, points: np.ndarray, axes: np.ndarray, count: int, free: bool
+        self, screened: Screened, points: np.ndarray, frame: Frame, count: int, free: bool
     ) -> None:
         self.judge = Judge(points)
-        self._spectra, self._points, self._axes = screened.sample.spectra, points, axes
+        self._spectra, self._points, self._shapes = screened.sample.spectra, points, frame.shapes
         self._size = max(1, min(screened.company, len(points) // (60 * count)))
         self._count, self._free_brightness = count, free
 
@@ -104,7 +92,7 @@ class _PurePixels:
             weights[k] = mostly[k] / mostly[k].sum()
         # A mean of few pixels is noisy outside the leading axes; a mean of many is right there too.
         whole = (weights.astype(self._spectra.dtype) @ self._spectra).T
-        leading = self._axes @ (weights @ self._points).T
+        leading = self._shapes @ (weights @ self._points).T
         trust = 1 / (1 + 10 * weights.max(axis=1))
         return leading + trust * (whole - leading), misfit
 
@@ -125,11 +113,6 @@ def _describe(averaged: int, count: int) -> str:
         f"{averaged} of the {count} starting endmembers are means of pure pixels; the others are "
         "corners of the smallest simplex around the pixels."
     )
-
-
-def _project(pixels: Pixels, axes: np.ndarray) -> np.ndarray:
-    """In the cube's precision, for which FCLS is compiled in any case."""
-    return pixels.spectra @ axes.astype(pixels.spectra.dtype)
 
 
 def _corners(points: np.ndarray, count: int, size: int, free_brightness: bool) -> list[np.ndarray]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..faulty_pixels import Screened
 from ..moments import Scatter
-from .automatic import signal_axes
+from .frame import principal_frame
 from .materials import Judge, angles_to_mixtures
 from .vertices import extreme_groups
 
@@ -47,8 +47,7 @@ def count_materials(screened: Screened, scatter: Scatter) -> Counts:
     """Add corners until several in a row have no merit."""
     step = -(-len(screened.sample) // _PIXELS)
     spectra = screened.sample.spectra[::step]
-    axes = signal_axes(screened, scatter, min(_AXES, len(spectra)))[0]
-    points = spectra @ axes.astype(spectra.dtype)
+    points = principal_frame(screened, scatter, min(_AXES, len(spectra))).project(spectra)
     judge, (n, D) = Judge(points), points.shape
     size = max(1, min(screened.company // step, n // 200))
     quiet = min(_NOISE_AXES, 2 * D // 5)

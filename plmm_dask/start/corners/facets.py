@@ -6,9 +6,9 @@ Points are given by their coordinates (K, n) on the vertices of a first guess, a
 """
 
 from functools import cache
+from itertools import product
 
 import numpy as np
-from scipy.optimize import nnls
 from scipy.special import ndtr
 
 SHARPEST = 2e-4
@@ -94,9 +94,19 @@ def _edge(depths: np.ndarray) -> float:
     counts = np.histogram(depths, _BINS)[0].astype(float)
     trust = (np.convolve(counts, [0.25, 0.5, 0.25], "same") + 1 + 0.03 * counts.max()) ** -0.5
     places, shapes = _edge_shapes()
-    misfits = np.array([nnls(s, counts * trust, maxiter=100)[1] for s in shapes * trust[:, None]])
+    misfits = _least_misfits(shapes * trust[:, None], counts * trust)
     odds = ((misfits.min() + 1e-6) / (misfits + 1e-6)) ** 16 * np.exp(-2 * np.abs(places))
     return float(odds @ places / odds.sum())
+
+
+def _least_misfits(shapes: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """What a non-negative fit by each set of shapes (m, n, 3) leaves, by trying every subset."""
+    used = np.array(list(product((0.0, 1.0), repeat=3)))[:, None]
+    gram, moments = shapes.mT @ shapes, target @ shapes * used
+    grams = gram * used[..., None] * used[..., None, :] + np.eye(3) * (1 - used)[..., None]
+    amounts = np.linalg.solve(grams, moments[..., None])[..., 0]
+    explained = np.vecdot(amounts, moments) * (amounts >= 0).all(axis=-1)
+    return np.sqrt(np.maximum(target @ target - explained.max(axis=0), 0))
 
 
 @cache

@@ -8,6 +8,7 @@ from ..brightness import unit_length
 from ..faulty_pixels import RARE_SHARE
 from ..subspace import principal_axes
 from .facets import SHARPEST, fit_facets
+from .frame import VERTEX_WEIGHT
 from .vertices import extreme_groups, lift_height, lifted, shares
 
 SHARP = 0.015
@@ -19,8 +20,6 @@ MOST_NEGATIVE = 0.1
 HEDGE = 0.8
 """Where two estimates of a corner are about as good, the weight of the likelier one."""
 MOST_FACETS = 30
-VERTEX_WEIGHT = 0.003
-"""In the choice of axes, a rare material counts as if it had this share of the scene."""
 
 
 @dataclass(frozen=True)
