@@ -3,6 +3,8 @@
 Everything here works on the survey's samples, in the span of their leading axes.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ...metrics import match
@@ -47,7 +49,7 @@ def automatic_endmembers(
     pool = np.vstack([calm[::stride], rare @ frame.axes], dtype=points.dtype)
     group = max(1, min(screened.company // min(stride, 2), len(pool) // (4 * count)))
 
-    corners = _corners(pool, count, group, free_brightness)[0]
+    corners = next(_corners(pool, count, group, free_brightness))
     pixels = _PurePixels(screened, points, frame, count, free_brightness)
     judge, averaged = pixels.judge, count
     vertices = None
@@ -83,7 +85,7 @@ class _PurePixels:
 
     def endmembers(self) -> tuple[np.ndarray, float]:
         """The means (L, K), and the misfit that the judge finds in their pixels."""
-        trials = _corners(self._points, self._count, self._size, self._free_brightness)
+        trials = list(_corners(self._points, self._count, self._size, self._free_brightness))
         weights = best_corners(self.judge, trials, self._weights, self._size)
         misfit = self.judge.misfit(weights @ self._points)
         # Around a material that fills the scene, the purest pixels are just one side of its spread.
@@ -115,10 +117,12 @@ def _describe(averaged: int, count: int) -> str:
     )
 
 
-def _corners(points: np.ndarray, count: int, size: int, free_brightness: bool) -> list[np.ndarray]:
+def _corners(
+    points: np.ndarray, count: int, size: int, free_brightness: bool
+) -> Iterator[np.ndarray]:
     """Extreme groups of a simplex and of a cone; with a free brightness, the better one first.
 
     A simplex may spend two vertices on one material in sun and shade; a cone may miss a dark one.
     """
-    trials = [extreme_groups(points, count, size, cone=cone) for cone in (False, True)]
-    return sorted(trials, key=Judge(points).misfit) if free_brightness else trials
+    trials = (extreme_groups(points, count, size, cone=cone) for cone in (False, True))
+    return iter(sorted(trials, key=Judge(points).misfit)) if free_brightness else trials

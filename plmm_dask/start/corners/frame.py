@@ -22,9 +22,9 @@ COSINES = 4
 FIRST_SIZE, MOST_SIZE = 0.05, 0.2
 """The deviation of such a change: before any learning, over its order; and at most."""
 ROUNDS = 8
-UNEXPLAINED = 0.12
+UNEXPLAINED = 0.1
 """Smooth changes describe a scene if they leave at most this share of what lies beside K axes."""
-TRACE, TOLERATED = 0.003, 0.1
+TRACE, TOLERATED = 0.005, 0.1
 """As shares of the noise: they may always leave the first, and never more than the second."""
 
 

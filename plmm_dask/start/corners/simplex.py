@@ -19,6 +19,10 @@ MOST_NEGATIVE = 0.1
 """A corner is not physical if more than this share of its length is negative."""
 HEDGE = 0.8
 """Where two estimates of a corner are about as good, the weight of the likelier one."""
+FLAT = 1.5
+"""Corners show no simplex if their least extent is at most this many times the misfit."""
+STEADIEST = 0.02
+"""The brightness of pixels is taken to vary by at least this share."""
 MOST_FACETS = 30
 
 
@@ -26,7 +30,7 @@ MOST_FACETS = 30
 class Fit:
     """Vertices (K, D), each facet's blur (K,), and the points' abundances (K, n), unclipped.
 
-    With ``cone``, the vertices are linearly independent, and brightness played no part in the fit.
+    With ``cone``, the vertices are linearly independent by much more than the misfit.
     """
 
     vertices: np.ndarray
@@ -61,12 +65,14 @@ def fit_simplex(points: np.ndarray, corners: np.ndarray, free_brightness: bool) 
     if count > MOST_FACETS or len(points) < 15 * count:
         return None
     misfit = misfit_level(points, corners)
-    height = (
-        0.0 if free_brightness else lift_height(corners, max(10 * misfit, _rank_margin(corners)))
-    )
+    cone = free_brightness or not lift_height(corners, 10 * misfit)
+    # The steadier the brightness, the more the sum to one tells about the abundances.
+    height = 0.0 if free_brightness else misfit / _brightness_deviation(points, corners, misfit)
+    if not cone:
+        height = max(height, lift_height(corners, max(10 * misfit, _rank_margin(corners))))
     points, corners = lifted(points, height), lifted(corners, height)
     span = principal_axes(_power(points, corners), count)[1]
-    if np.linalg.svd(corners @ span, compute_uv=False)[-1] <= 3 * misfit:
+    if np.linalg.svd(corners @ span, compute_uv=False)[-1] <= FLAT * misfit:
         return None
     unmixing = np.linalg.solve((corners @ span).T, span.T)
     coordinates = unmixing @ points.T
@@ -81,7 +87,15 @@ def fit_simplex(points: np.ndarray, corners: np.ndarray, free_brightness: bool) 
         # The facets fix each vertex's direction. Its length makes the abundances sum to one.
         sums = np.clip(np.linalg.lstsq(coordinates.T, np.ones(len(points)))[0], 0.5, 2)
         vertices, coordinates = vertices / sums[:, None], coordinates * sums[:, None]
-    return Fit(vertices, blur, coordinates / np.maximum(coordinates.sum(axis=0), 0.1), height == 0)
+    return Fit(vertices, blur, coordinates / np.maximum(coordinates.sum(axis=0), 0.1), cone)
+
+
+def _brightness_deviation(points: np.ndarray, corners: np.ndarray, misfit: float) -> float:
+    """How far the amounts of the corners stray from a sum of one, beyond what noise explains."""
+    inside = points @ principal_axes(_power(points, corners), len(corners))[1]
+    normal = np.linalg.lstsq(inside, np.ones(len(points)))[0]
+    variance = np.mean((inside @ normal - 1) ** 2) - misfit**2 * normal @ normal
+    return float(np.sqrt(max(variance, STEADIEST**2)))
 
 
 def _rank_margin(corners: np.ndarray) -> float:

@@ -93,12 +93,15 @@ def pure_pixels(
     lengths = np.linalg.norm(points, axis=1)
     extremes = np.minimum(np.linalg.norm(vertices, axis=1), np.quantile(lengths, 0.98))
     lit = lengths >= DEEPEST_SHADE * extremes[:, None]
+    weights = np.zeros(lit.shape)
     for _ in range(ROUNDS):
         fractions = np.where(lit, shares(points, vertices).T, -1)
         purest = np.partition(fractions, -size, axis=1)[:, -size, None]
         members = fractions >= np.clip(purest, 0, purity) - 1e-9
         usual = np.array([np.median(lengths[own]) for own in members])
         members &= lengths <= GLARE * usual[:, None]
+        if np.array_equal(members, weights > 0):
+            break
         weights = members / members.sum(axis=1, keepdims=True)
         vertices = weights @ points
     return weights
