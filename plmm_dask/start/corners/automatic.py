@@ -37,7 +37,7 @@ def automatic_endmembers(
 ) -> tuple[np.ndarray, str]:
     """Endmembers (L, count) and a sentence on how they were found."""
     sample, rare = screened.sample, screened.rare
-    whole = best_frame(principal_frame(screened, scatter, 2 * count + 8), count)
+    whole = best_frame(principal_frame(scatter, rare, 2 * count + 8), count)
     powers = whole.powers
     frame = whole.leading(max(count + 1, np.sum(powers > 1)))
     points = frame.project(sample.spectra)

@@ -1,17 +1,20 @@
 """The number of materials: the last corner that both explains more and is unlike the others.
 
 Every way in which a material varies adds a spectral axis, but a corner spent on one of them takes
-away little of the misfit, and lies close to a mixture of the other corners.
+away little of the misfit, and lies close to a mixture of the other corners. Where the axes of
+variability can be told from the rest, those that remain count too.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...metrics import angles
 from ..faulty_pixels import Screened
 from ..moments import Scatter
 from .frame import principal_frame
 from .materials import Judge, angles_to_mixtures
+from .rank import Rank
 from .vertices import extreme_groups
 
 MOST = 30
@@ -19,6 +22,10 @@ ENOUGH = 0.3
 """The least merit of a material."""
 DISTINCT = 5.0
 """Nearer than this many degrees to a mixture of the others, a corner loses merit in proportion."""
+AXIS = 0.6
+"""The merit of an axis that explains all that was left."""
+TWINS = 6.0
+"""Two corners within this many degrees may be one material, which varies along the new axis."""
 MARGIN = 1.15
 """The count is unclear if it changes when `ENOUGH` is multiplied or divided by this."""
 _AXES, _NOISE_AXES, _PIXELS, _BEYOND = 40, 16, 4000, 4
@@ -47,7 +54,7 @@ def count_materials(screened: Screened, scatter: Scatter) -> Counts:
     """Add corners until several in a row have no merit."""
     step = -(-len(screened.sample) // _PIXELS)
     spectra = screened.sample.spectra[::step]
-    points = principal_frame(screened, scatter, min(_AXES, len(spectra))).project(spectra)
+    points = principal_frame(scatter, screened.rare, min(_AXES, len(spectra))).project(spectra)
     judge, (n, D) = Judge(points), points.shape
     size = max(1, min(screened.company // step, n // 200))
     quiet = min(_NOISE_AXES, 2 * D // 5)
@@ -59,14 +66,17 @@ def count_materials(screened: Screened, scatter: Scatter) -> Counts:
         return max(judge.misfit(corners) - level, 0) + level / 50 + 1e-7
 
     corners = points.mean(axis=0, keepdims=True, dtype=np.float64)
-    counts, before = Counts([], []), excess(corners)
+    counts, before, rank = Counts([], []), excess(corners), Rank(scatter, screened.rare)
     for count in range(2, max(2, min(MOST, D, n)) + 1):
         trials = [extreme_groups(points, count, size, cone=cone) for cone in (False, True)]
         corners = min(trials + judge.grown(corners, size), key=judge.misfit)
         after = min(excess(corners), before)
         # The more materials there are, the less is left for the last one to explain.
         gain = (1 - after / before) * (count / 4) ** 0.5
-        counts.merits.append(float(gain * min(angles_to_mixtures(corners).min() / DISTINCT, 1)))
+        of_corner = gain * min(angles_to_mixtures(corners).min() / DISTINCT, 1)
+        nearest = angles(corners.T, corners.T)[np.triu_indices(count, 1)].min()
+        of_axis = AXIS * rank.gain(count) * min(nearest / TWINS, 1) ** 2
+        counts.merits.append(float(max(of_corner * rank.room(count - 1), of_axis)))
         counts.residuals.append(judge.misfit(corners) ** 0.5)
         before = after
         if count >= counts.best(ENOUGH / MARGIN) + _BEYOND:

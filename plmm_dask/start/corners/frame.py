@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from ..faulty_pixels import Screened
 from ..moments import Scatter
 from ..subspace import noise_edge
 
@@ -56,13 +55,13 @@ class Frame:
         return float(np.maximum(self.powers[count:] - 1, 0).sum() / len(self.axes))
 
 
-def principal_frame(screened: Screened, scatter: Scatter, most: int) -> Frame:
-    """The leading axes about the origin."""
-    rare, bands = screened.rare, len(scatter.mean)
+def principal_frame(scatter: Scatter, rare: np.ndarray, most: int) -> Frame:
+    """The leading axes about the origin, with a say for the ``rare`` spectra (m, L)."""
+    bands = len(scatter.mean)
     emphasis = rare * np.sqrt(VERTEX_WEIGHT / max(len(rare), 1))
     powers, axes = scatter.axes(min(bands, most), np.vstack([scatter.mean, emphasis]))
     noise = (scatter.power + np.sum(emphasis**2) - powers.sum()) / max(bands - len(powers), 1)
-    edge = noise * noise_edge(bands, len(screened.sample))
+    edge = noise * noise_edge(bands, scatter.count)
     return Frame(axes, axes, powers / max(edge, 1e-10 * powers[0], 1e-300))
 
 
