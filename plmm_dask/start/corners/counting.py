@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...metrics import angles
 from ..faulty_pixels import Screened
 from ..moments import Scatter
 from .frame import principal_frame
 from .materials import Judge, angles_to_mixtures
+from .neighbours import square_means
 from .rank import Rank
 from .vertices import extreme_groups
 
@@ -24,8 +24,8 @@ DISTINCT = 5.0
 """Nearer than this many degrees to a mixture of the others, a corner loses merit in proportion."""
 AXIS = 0.6
 """The merit of an axis that explains all that was left."""
-TWINS = 6.0
-"""Two corners within this many degrees may be one material, which varies along the new axis."""
+TWINS = 0.145
+"""Corners that differ by less than this share may be one material that varies along an axis."""
 MARGIN = 1.15
 """The count is unclear if it changes when `ENOUGH` is multiplied or divided by this."""
 _AXES, _NOISE_AXES, _PIXELS, _BEYOND = 40, 16, 4000, 4
@@ -66,7 +66,11 @@ def count_materials(screened: Screened, scatter: Scatter) -> Counts:
         return max(judge.misfit(corners) - level, 0) + level / 50 + 1e-7
 
     corners = points.mean(axis=0, keepdims=True, dtype=np.float64)
-    counts, before, rank = Counts([], []), excess(corners), Rank(scatter, screened.rare)
+    counts, before = Counts([], []), excess(corners)
+    # Where neighbours are alike, their means show an axis that noise hides in single pixels.
+    ranks = [Rank(scatter, screened.rare)]
+    if len(means := square_means(screened.patches)):
+        ranks.append(Rank(Scatter(means), screened.rare))
     for count in range(2, max(2, min(MOST, D, n)) + 1):
         trials = [extreme_groups(points, count, size, cone=cone) for cone in (False, True)]
         corners = min(trials + judge.grown(corners, size), key=judge.misfit)
@@ -74,11 +78,19 @@ def count_materials(screened: Screened, scatter: Scatter) -> Counts:
         # The more materials there are, the less is left for the last one to explain.
         gain = (1 - after / before) * (count / 4) ** 0.5
         of_corner = gain * min(angles_to_mixtures(corners).min() / DISTINCT, 1)
-        nearest = angles(corners.T, corners.T)[np.triu_indices(count, 1)].min()
-        of_axis = AXIS * rank.gain(count) * min(nearest / TWINS, 1) ** 2
-        counts.merits.append(float(max(of_corner * rank.room(count - 1), of_axis)))
+        of_axis = AXIS * max(rank.gain(count) for rank in ranks)
+        of_axis *= min(_least_difference(corners) / TWINS, 1) ** 2
+        counts.merits.append(float(max(of_corner * ranks[0].room(count - 1), of_axis)))
         counts.residuals.append(judge.misfit(corners) ** 0.5)
         before = after
         if count >= counts.best(ENOUGH / MARGIN) + _BEYOND:
             break
     return counts
+
+
+def _least_difference(corners: np.ndarray) -> float:
+    """The least distance between two corners, as a share of the longer one."""
+    first, second = np.triu_indices(len(corners), 1)
+    lengths = np.linalg.norm(corners, axis=1) + 1e-300
+    distances = np.linalg.norm(corners[first] - corners[second], axis=1)
+    return float(np.min(distances / np.maximum(lengths[first], lengths[second])))

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse
 
+from ..sampling import Pixels
 from ..subspace import principal_axes
 
 
@@ -39,3 +40,13 @@ def denoise(points: np.ndarray, pairs: np.ndarray, count: int) -> np.ndarray:
     rows, columns = np.concatenate([first, second, own]), np.concatenate([second, first, own])
     mean = scipy.sparse.csr_array((1 / np.bincount(rows)[rows], (rows, columns)))
     return mean @ (mean @ (mean @ points))
+
+
+def square_means(pixels: Pixels) -> np.ndarray:
+    """The means (m, L) of separate squares of four pixels. Noise that was white stays white."""
+    rows, columns = (pixels.positions // 2).T
+    squares = rows * (columns.max(initial=0) + 1) + columns
+    order = np.argsort(squares, kind="stable")
+    sizes = np.unique(squares, return_counts=True)[1]
+    whole = order[np.repeat(sizes == 4, sizes)]
+    return pixels.spectra[whole].reshape(-1, 4, pixels.spectra.shape[1]).mean(axis=1)

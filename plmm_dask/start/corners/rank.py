@@ -8,10 +8,12 @@ import numpy as np
 
 from ..moments import Scatter
 from ..subspace import noise_edge
-from .frame import COSINES, UNEXPLAINED, Frame, principal_frame, steady_frame
+from .frame import COSINES, Frame, principal_frame, steady_frame
 
-FAINT = 0.2
+FAINT = 0.25
 """A power that noise alone may show above its strongest axis, as a share of that."""
+ROUGH = 0.2
+"""Smooth changes may leave this share of the variability that lies beside the materials."""
 LOCAL = 0.15
 """An axis with a greater sum of fourth powers lies in a few bands, which may just be noisy."""
 _AXES = 40
@@ -39,10 +41,10 @@ class Rank:
         return max(1 - after / before, 0.0)
 
     def room(self, count: int) -> float:
-        """1 if ``count`` materials may leave another, down to 0 if they explain all as they vary."""
+        """1 if ``count`` materials leave room for another, and 0 if they leave only noise."""
         if count > self._most:
             return 1.0
-        expected = FAINT + UNEXPLAINED * self._left(self._principal, count)
+        expected = FAINT + ROUGH * self._left(self._principal, count)
         return min(self._left(self._steady(count), count) / expected, 1.0)
 
     def _steady(self, count: int) -> Frame:
