@@ -6,9 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..kernels.fcls import fcls_pixels
 from ..metrics import angles
 from ..options import Options
 from ..start.corners.materials import Judge, angles_to_mixtures, scaled_fit
+from ..start.corners.rank import Rank
+from ..start.moments import Scatter
 from ..start.outliers import FAR, ordinary_limit, squared_residuals
 from ..start.subspace import leading_axes
 
@@ -20,6 +23,8 @@ DARK, SHADED = 0.3, 2.5
 """Shadow has at most this share of the brightness of a mixture that lies within these degrees."""
 MIXTURE, NEEDLESS = 2.5, 1.15
 """Within these degrees of a mixture, whose loss would raise the misfit less than this."""
+OWN_AXIS = 0.5
+"""If the last of K axes gains this much, the scene has K materials, and the degrees are halved."""
 DRIFT = 10.0
 UNUSED = 0.2
 _PIXELS, _MEMBERS = 2000, 60
@@ -57,9 +62,7 @@ class Examination:
 
     @cached_property
     def _pixels(self) -> np.ndarray:
-        Y = self.sample[:: -(-len(self.sample) // _PIXELS)].astype(np.float64)
-        peaks = np.abs(Y).max(axis=1)
-        return Y[peaks <= FAR * ordinary_limit(peaks)]
+        return _ordinary(self.sample[:: -(-len(self.sample) // _PIXELS)].astype(np.float64))
 
     @cached_property
     def _noise(self) -> float:
@@ -113,7 +116,7 @@ class Examination:
                     f"Endmember {name} looks like shadow: a dark copy of a mixture of the others. "
                     'Use variability="learned" with one endmember fewer, or mask the shadow.'
                 )
-            elif k == apart.argmin() and apart[k] < MIXTURE and self._is_needless(k):
+            elif k == apart.argmin() and self._is_mixture(apart[k]) and self._is_needless(k):
                 yield (
                     f"Endmember {name} is within {apart[k]:.1f}° of a mixture of the others, so "
                     "their abundances trade against each other. Ask for fewer endmembers, or "
@@ -129,6 +132,13 @@ class Examination:
         rest = np.quantile(levels[clear], 1 - RARE) if clear.any() else np.inf
         return not self.options.normalize and bool(spectrum.mean() > GLARE * rest)
 
+    def _is_mixture(self, angle: float) -> bool:
+        """Real materials can lie close to a mixture of many others, but each adds an axis."""
+        if not MIXTURE / 2 < angle < MIXTURE:
+            return angle < MIXTURE
+        rank = Rank(Scatter(_ordinary(self.sample)), self.sample[:0])
+        return rank.gain(self.endmembers.shape[1]) < OWN_AXIS
+
     def _is_needless(self, k: int) -> bool:
         """The mixture is about as bright, or brightness would tell them apart, and fits as well."""
         M, judge = self.endmembers.T, Judge(self._pixels)
@@ -138,14 +148,26 @@ class Examination:
         return alike and judge.misfit(others) < NEEDLESS * judge.misfit(M)
 
     def _is_shadow(self, k: int) -> bool:
-        """Skylight is blue, so the mixture may also fall with the wavelength."""
+        """Skylight is blue, so the mixture may also fall with the wavelength.
+
+        A copy that is hardly bluer may be a dark material. That blends with the others, where
+        shadow has an edge.
+        """
         own, others = self.endmembers[:, k], np.delete(self.endmembers, k, axis=1).T
-        for last in (1, 0.7, 0.45, 0.25):
+        for last in (0.25, 0.45, 0.7, 1):
             amounts, left = scaled_fit(own[None], others * np.linspace(1, last, len(own)))
             near = np.linalg.norm(left) < np.radians(SHADED) * np.linalg.norm(own)
             if near and amounts.sum() < DARK and len(own) > 8 * len(others):
-                return True
+                if last < 0.7:
+                    return True
+                shares = fcls_pixels(self._pixels, self.endmembers)[:, k]
+                return bool(2 * np.sum(shares > 0.7) > np.sum(shares > 0.3))
         return False
+
+
+def _ordinary(pixels: np.ndarray) -> np.ndarray:
+    peaks = np.abs(pixels).max(axis=1)
+    return pixels[peaks <= FAR * ordinary_limit(peaks)]
 
 
 def drifted(first: np.ndarray, last: np.ndarray, names: Sequence[str]) -> Iterator[str]:
