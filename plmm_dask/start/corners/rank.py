@@ -12,8 +12,8 @@ from .frame import COSINES, Frame, principal_frame, steady_frame
 
 FAINT = 0.25
 """A power that noise alone may show above its strongest axis, as a share of that."""
-ROUGH = 0.2
-"""Smooth changes may leave this share of the variability that lies beside the materials."""
+ROUGH, ROUGHEST = 0.02, 0.2
+"""The least and the greatest share of variability that smooth changes are expected to leave."""
 LOCAL = 0.15
 """An axis with a greater sum of fourth powers lies in a few bands, which may just be noisy."""
 _AXES = 40
@@ -38,13 +38,13 @@ class Rank:
         if np.sum(axis**4) > LOCAL * np.sum(axis**2) ** 2:
             return 0.0
         before, after = (self._left(self._steady(k), k) + FAINT for k in (count - 1, count))
-        return max(1 - after / before, 0.0)
+        return max(1 - (after + ROUGH * self._left(self._principal, count)) / before, 0.0)
 
     def room(self, count: int) -> float:
         """1 if ``count`` materials leave room for another, and 0 if they leave only noise."""
         if count > self._most:
             return 1.0
-        expected = FAINT + ROUGH * self._left(self._principal, count)
+        expected = FAINT + ROUGHEST * self._left(self._principal, count)
         return min(self._left(self._steady(count), count) / expected, 1.0)
 
     def _steady(self, count: int) -> Frame:

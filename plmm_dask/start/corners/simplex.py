@@ -30,7 +30,7 @@ MOST_FACETS = 30
 class Fit:
     """Vertices (K, D), each facet's blur (K,), and the points' abundances (K, n), unclipped.
 
-    With ``cone``, the vertices are linearly independent by much more than the misfit.
+    With ``cone``, the vertices are linearly independent, and brightness played no part in the fit.
     """
 
     vertices: np.ndarray
@@ -65,11 +65,11 @@ def fit_simplex(points: np.ndarray, corners: np.ndarray, free_brightness: bool) 
     if count > MOST_FACETS or len(points) < 15 * count:
         return None
     misfit = misfit_level(points, corners)
-    cone = free_brightness or not lift_height(corners, 10 * misfit)
-    # The steadier the brightness, the more the sum to one tells about the abundances.
-    height = 0.0 if free_brightness else misfit / _brightness_deviation(points, corners, misfit)
-    if not cone:
-        height = max(height, lift_height(corners, max(10 * misfit, _rank_margin(corners))))
+    height = (
+        0.0 if free_brightness else lift_height(corners, max(10 * misfit, _rank_margin(corners)))
+    )
+    if height:  # too flat for a cone: the steadier the brightness, the more the sum to one tells
+        height = max(height, misfit / _brightness_deviation(points, corners, misfit))
     points, corners = lifted(points, height), lifted(corners, height)
     span = principal_axes(_power(points, corners), count)[1]
     if np.linalg.svd(corners @ span, compute_uv=False)[-1] <= FLAT * misfit:
@@ -87,7 +87,7 @@ def fit_simplex(points: np.ndarray, corners: np.ndarray, free_brightness: bool) 
         # The facets fix each vertex's direction. Its length makes the abundances sum to one.
         sums = np.clip(np.linalg.lstsq(coordinates.T, np.ones(len(points)))[0], 0.5, 2)
         vertices, coordinates = vertices / sums[:, None], coordinates * sums[:, None]
-    return Fit(vertices, blur, coordinates / np.maximum(coordinates.sum(axis=0), 0.1), cone)
+    return Fit(vertices, blur, coordinates / np.maximum(coordinates.sum(axis=0), 0.1), height == 0)
 
 
 def _brightness_deviation(points: np.ndarray, corners: np.ndarray, misfit: float) -> float:
