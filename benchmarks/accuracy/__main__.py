@@ -8,6 +8,7 @@ from pathlib import Path
 from plmm_dask import PLMMWarning
 
 from .dirty import dirty
+from .markdown import abridged
 from .tables import counts, other_generators, reconstruction, references, synthetic
 from .variability import areas, berlin, learned
 
@@ -47,7 +48,7 @@ def main() -> None:
         text = "\n".join(EXPERIMENTS[name](arguments.data, range(arguments.seeds)))
         print(f"## {name}\n\n{text}", flush=True)
         if arguments.write:
-            _replace(name, text)
+            _replace(name, abridged(name, text))
 
 
 def _replace(name: str, text: str) -> None:

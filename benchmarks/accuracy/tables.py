@@ -13,6 +13,7 @@ import plmm_dask as plmm
 from plmm_dask import baselines, metrics
 
 from . import printed, scenes
+from .dirty import WORST_ANGLE
 from .markdown import spread, table
 
 BASELINES = (baselines.vca_fcls, baselines.sisal_fcls, baselines.fdns, baselines.aeb)
@@ -156,17 +157,21 @@ def other_generators(data: Path, seeds: range) -> Iterator[str]:
         )
         estimate = plmm.unmix(cube, max_iter=0).endmembers.sizes["endmember"]
         found = ours[0] / theirs[0], (ours[1] / theirs[1]) ** 2, (learned[1] / ours[1]) ** 2
+        M, true = results[0].endmembers.values, scene["endmembers"].values
+        right = metrics.angles(true, M[:, metrics.match(M, true)]).diagonal().max() < WORST_ANGLE
+        warned = bool(results[0].warnings)
         for place, label in enumerate([*(f"{k}: {v}" for k, v in kind.items()), "**All**"]):
             groups[place, label].append(
-                (*found, abs(estimate - count) <= 1, bool(results[0].warnings))
+                (*found, abs(estimate - count) <= 1, warned and right, warned and not right)
             )
     rows = []
     for (_, label), found in sorted(groups.items()):
-        angle, error, learned, counted, warned = np.transpose(found)
-        counts = (int(marks.sum()) for marks in (error > 1, learned < 1, counted, warned))
+        angle, error, learned, *marked = np.transpose(found)
+        counts = (int(marks.sum()) for marks in (error > 1, learned < 1, *marked))
         rows.append([label, len(found), spread(angle), spread(error), spread(learned), *counts])
     header = ["", "Scenes", "aSAM ratio", "GMSE(A) ratio", "Learned / defaults"]
-    yield from table([*header, "Worse than VCA", "Learned better", "K within 1", "Warned"], rows)
+    header += ["Worse than VCA", "Learned better", "K within 1", "False alarm", "Wrong, warned"]
+    yield from table(header, rows)
 
 
 def counts(data: Path, seeds: range) -> Iterator[str]:
