@@ -37,7 +37,8 @@ def automatic_endmembers(
 ) -> tuple[np.ndarray, str]:
     """Endmembers (L, count) and a sentence on how they were found."""
     sample, rare = screened.sample, screened.rare
-    whole = best_frame(principal_frame(scatter, rare, 2 * count + 8), count)
+    principal = principal_frame(scatter, rare, 2 * count + 8)
+    whole = best_frame(principal, count)
     powers = whole.powers
     frame = whole.leading(max(count + 1, np.sum(powers > 1)))
     points = frame.project(sample.spectra)
@@ -52,10 +53,10 @@ def automatic_endmembers(
     corners = next(_corners(pool, count, group, free_brightness))
     pixels = _PurePixels(screened, points, frame, count, free_brightness)
     judge, averaged = pixels.judge, count
-    vertices = None
-    if fit := fit_simplex(pool, corners, free_brightness):
+    vertices, simple = None, len(frame.powers) < len(powers)
+    if fit := fit_simplex(pool, corners, free_brightness, simple or whole is not principal):
         coherence = misfit_coherence(near, pairs, fit.vertices)
-        weight = credence(fit, frame.shapes, group, coherence, len(frame.powers) < len(powers))
+        weight = credence(fit, frame.shapes, group, coherence, simple)
         if weight > 0:
             vertices, averaged = settle(fit, pool, points, group)
             if calm is near and not averaged:

@@ -77,10 +77,12 @@ def count_materials(screened: Screened, scatter: Scatter) -> Counts:
         after = min(excess(corners), before)
         # The more materials there are, the less is left for the last one to explain.
         gain = (1 - after / before) * (count / 4) ** 0.5
-        of_corner = gain * min(angles_to_mixtures(corners).min() / DISTINCT, 1)
-        of_axis = AXIS * max(rank.gain(count) for rank in ranks)
-        of_axis *= min(_least_difference(corners) / TWINS, 1) ** 2
-        counts.merits.append(float(max(of_corner * ranks[0].room(count - 1), of_axis)))
+        room = ranks[0].room(count - 1)
+        merit = gain * room * min(angles_to_mixtures(corners).min() / DISTINCT, 1)
+        of_axis = AXIS * min(_least_difference(corners) / TWINS, 1) ** 2
+        if of_axis > merit:
+            merit = max(merit, *(of_axis * rank.gain(count) for rank in ranks))
+        counts.merits.append(float(merit))
         counts.residuals.append(judge.misfit(corners) ** 0.5)
         before = after
         if count >= counts.best(ENOUGH / MARGIN) + _BEYOND:

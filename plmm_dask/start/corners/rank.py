@@ -12,7 +12,7 @@ from .frame import COSINES, Frame, principal_frame, steady_frame
 
 FAINT = 0.25
 """A power that noise alone may show above its strongest axis, as a share of that."""
-ROUGH, ROUGHEST = 0.02, 0.2
+ROUGH, ROUGHEST = 0.015, 0.2
 """The least and the greatest share of variability that smooth changes are expected to leave."""
 LOCAL = 0.15
 """An axis with a greater sum of fourth powers lies in a few bands, which may just be noisy."""
@@ -34,8 +34,8 @@ class Rank:
         """The share that the last of ``count`` materials explains of what the others leave."""
         if count > self._most:
             return 0.0
-        axis = self._steady(count - 1).axes[:, count - 1]
-        if np.sum(axis**4) > LOCAL * np.sum(axis**2) ** 2:
+        squares = self._steady(count - 1).axes[:, :count] ** 2
+        if np.any(np.sum(squares**2, axis=0) > LOCAL * squares.sum(axis=0) ** 2):
             return 0.0
         before, after = (self._left(self._steady(k), k) + FAINT for k in (count - 1, count))
         return max(1 - (after + ROUGH * self._left(self._principal, count)) / before, 0.0)
@@ -48,6 +48,8 @@ class Rank:
         return min(self._left(self._steady(count), count) / expected, 1.0)
 
     def _steady(self, count: int) -> Frame:
+        if not self._left(self._principal, count):  # nothing varies
+            return self._principal
         if count not in self._frames:
             self._frames[count] = steady_frame(self._principal, count)
         return self._frames[count]

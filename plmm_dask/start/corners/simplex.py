@@ -30,7 +30,7 @@ MOST_FACETS = 30
 class Fit:
     """Vertices (K, D), each facet's blur (K,), and the points' abundances (K, n), unclipped.
 
-    With ``cone``, the vertices are linearly independent, and brightness played no part in the fit.
+    With ``cone``, the vertices are linearly independent by much more than the misfit.
     """
 
     vertices: np.ndarray
@@ -59,8 +59,14 @@ def misfit_level(points: np.ndarray, corners: np.ndarray) -> float:
     return float(np.sqrt(max(left, 1e-12 * powers[0])))
 
 
-def fit_simplex(points: np.ndarray, corners: np.ndarray, free_brightness: bool) -> Fit | None:
-    """The smallest simplex, or None if the points are too few or too flat to show one."""
+def fit_simplex(
+    points: np.ndarray, corners: np.ndarray, free_brightness: bool, plain: bool
+) -> Fit | None:
+    """The smallest simplex, or None if the points are too few or too flat to show one.
+
+    In a ``plain`` scene the misfit is mostly noise. A flatter simplex will do there, and the sum
+    to one counts as far as the brightness is steady.
+    """
     count = len(corners)
     if count > MOST_FACETS or len(points) < 15 * count:
         return None
@@ -68,11 +74,15 @@ def fit_simplex(points: np.ndarray, corners: np.ndarray, free_brightness: bool) 
     height = (
         0.0 if free_brightness else lift_height(corners, max(10 * misfit, _rank_margin(corners)))
     )
-    if height:  # too flat for a cone: the steadier the brightness, the more the sum to one tells
+    cone = height == 0
+    if plain and not free_brightness:
         height = max(height, misfit / _brightness_deviation(points, corners, misfit))
     points, corners = lifted(points, height), lifted(corners, height)
     span = principal_axes(_power(points, corners), count)[1]
-    if np.linalg.svd(corners @ span, compute_uv=False)[-1] <= FLAT * misfit:
+    if (
+        np.linalg.svd(corners @ span, compute_uv=False)[-1]
+        <= (FLAT if plain else 2 * FLAT) * misfit
+    ):
         return None
     unmixing = np.linalg.solve((corners @ span).T, span.T)
     coordinates = unmixing @ points.T
@@ -87,7 +97,7 @@ def fit_simplex(points: np.ndarray, corners: np.ndarray, free_brightness: bool) 
         # The facets fix each vertex's direction. Its length makes the abundances sum to one.
         sums = np.clip(np.linalg.lstsq(coordinates.T, np.ones(len(points)))[0], 0.5, 2)
         vertices, coordinates = vertices / sums[:, None], coordinates * sums[:, None]
-    return Fit(vertices, blur, coordinates / np.maximum(coordinates.sum(axis=0), 0.1), height == 0)
+    return Fit(vertices, blur, coordinates / np.maximum(coordinates.sum(axis=0), 0.1), cone)
 
 
 def _brightness_deviation(points: np.ndarray, corners: np.ndarray, misfit: float) -> float:
