@@ -71,10 +71,8 @@ def fit_simplex(
     if count > MOST_FACETS or len(points) < 15 * count:
         return None
     misfit = misfit_level(points, corners)
-    height = (
-        0.0 if free_brightness else lift_height(corners, max(10 * misfit, _rank_margin(corners)))
-    )
-    cone = height == 0
+    cone = free_brightness or not lift_height(corners, 10 * misfit)
+    height = 0.0 if cone else lift_height(corners, max(10 * misfit, _rank_margin(corners)))
     if plain and not free_brightness:
         height = max(height, misfit / _brightness_deviation(points, corners, misfit))
     points, corners = lifted(points, height), lifted(corners, height)
