@@ -34,8 +34,11 @@ SMALL_TILE = 4 * 2**20
 TINY_CHUNK = 2**18
 """Below this many bytes, a stored chunk costs more to ask for than to read."""
 
-RUN_BYTES, MOST_RUNS = 256 * 2**20, 4
-"""A thread gets a run of tiles for each this much of the cube, up to a few that can even out."""
+RUN_BYTES, MOST_RUNS = 2**31, 4
+"""A thread gets a run of tiles for each this much of the cube, up to a few that can even out.
+
+That takes some seconds. Dask evens out its workers once a second, and shorter runs pile up.
+"""
 HELD_SHARE = 1 / 8
 """There are more runs if what one keeps in memory would take more than this of a thread's."""
 
@@ -66,7 +69,7 @@ class Residence:
 def run_count(nbytes: float, kept: float) -> int:
     """The runs for a cube of ``nbytes``, of which ``kept`` bytes stay in memory between passes."""
     threads = expected_threads()
-    each = min(MOST_RUNS, math.ceil(nbytes / threads / RUN_BYTES))
+    each = min(MOST_RUNS, math.ceil(nbytes / threads / RUN_BYTES)) if active_client() else MOST_RUNS
     return threads * max(each, math.ceil(kept / threads / HELD_SHARE / resources().thread_memory))
 
 
@@ -107,8 +110,13 @@ class _OnDisk:
         return np.load(self._path)
 
 
-def plan_tile(cube: da.Array, resources: Resources) -> tuple[int, int]:
-    """The cube's own chunks if they make good tiles; else tiles that suit memory and threads."""
+def plan_tile(
+    cube: da.Array, resources: Resources, finest: tuple[int, int] | None = None
+) -> tuple[int, int]:
+    """The cube's own chunks if they make good tiles; else tiles that suit memory and threads.
+
+    ``finest`` is the smallest piece in which the cube could be read instead.
+    """
     rows, columns = tile_of(cube)
     size = rows * columns * cube.shape[2] * cube.itemsize
     share = max(SMALL_TILE, math.ceil(cube.nbytes / resources.threads))
@@ -116,7 +124,9 @@ def plan_tile(cube: da.Array, resources: Resources) -> tuple[int, int]:
         return rows, columns
     limit = min(TILE_BYTES, resources.thread_memory // 12, share)
     grain = (rows, columns) if size <= limit else (1, 1)
-    if size > limit and columns * cube.shape[2] * cube.itemsize * 32 <= limit:
+    if size > limit and finest and math.prod(finest) * cube.shape[2] * cube.itemsize <= limit:
+        grain = finest
+    elif size > limit and columns * cube.shape[2] * cube.itemsize * 32 <= limit:
         grain = (1, columns)  # strips of whole rows are views, not copies
     return choose_tile(cube.shape, cube.itemsize, grain, limit)
 
