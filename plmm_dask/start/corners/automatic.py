@@ -40,7 +40,7 @@ def automatic_endmembers(
     principal = principal_frame(scatter, rare, 2 * count + 8)
     whole = best_frame(principal, count)
     powers = whole.powers
-    frame = whole.leading(max(count + 1, np.sum(powers > 1)))
+    frame = whole.leading(max(count + 1, int(np.sum(powers > 1))))
     points = frame.project(sample.spectra)
     near = points if screened.patches is sample else frame.project(screened.patches.spectra)
     pairs = screened.patches.pairs(1)
