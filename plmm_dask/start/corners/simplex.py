@@ -8,6 +8,7 @@ from ..brightness import unit_length
 from ..faulty_pixels import RARE_SHARE
 from ..subspace import principal_axes
 from .facets import SHARPEST, fit_facets
+from .frame import VERTEX_WEIGHT
 from .vertices import extreme_groups, lift_height, lifted, shares
 
 SHARP = 0.015
@@ -18,16 +19,18 @@ MOST_NEGATIVE = 0.1
 """A corner is not physical if more than this share of its length is negative."""
 HEDGE = 0.8
 """Where two estimates of a corner are about as good, the weight of the likelier one."""
+FLAT = 1.5
+"""Corners show no simplex if their least extent is at most this many times the misfit."""
+STEADIEST = 0.02
+"""The brightness of pixels is taken to vary by at least this share."""
 MOST_FACETS = 30
-VERTEX_WEIGHT = 0.003
-"""In the choice of axes, a rare material counts as if it had this share of the scene."""
 
 
 @dataclass(frozen=True)
 class Fit:
     """Vertices (K, D), each facet's blur (K,), and the points' abundances (K, n), unclipped.
 
-    With ``cone``, the vertices are linearly independent, and brightness played no part in the fit.
+    With ``cone``, the vertices are linearly independent by much more than the misfit.
     """
 
     vertices: np.ndarray
@@ -56,18 +59,28 @@ def misfit_level(points: np.ndarray, corners: np.ndarray) -> float:
     return float(np.sqrt(max(left, 1e-12 * powers[0])))
 
 
-def fit_simplex(points: np.ndarray, corners: np.ndarray, free_brightness: bool) -> Fit | None:
-    """The smallest simplex, or None if the points are too few or too flat to show one."""
+def fit_simplex(
+    points: np.ndarray, corners: np.ndarray, free_brightness: bool, plain: bool
+) -> Fit | None:
+    """The smallest simplex, or None if the points are too few or too flat to show one.
+
+    In a ``plain`` scene the misfit is mostly noise. A flatter simplex will do there, and the sum
+    to one counts as far as the brightness is steady.
+    """
     count = len(corners)
     if count > MOST_FACETS or len(points) < 15 * count:
         return None
     misfit = misfit_level(points, corners)
-    height = (
-        0.0 if free_brightness else lift_height(corners, max(10 * misfit, _rank_margin(corners)))
-    )
+    cone = free_brightness or not lift_height(corners, 10 * misfit)
+    height = 0.0 if cone else lift_height(corners, max(10 * misfit, _rank_margin(corners)))
+    if plain and not free_brightness:
+        height = max(height, misfit / _brightness_deviation(points, corners, misfit))
     points, corners = lifted(points, height), lifted(corners, height)
     span = principal_axes(_power(points, corners), count)[1]
-    if np.linalg.svd(corners @ span, compute_uv=False)[-1] <= 3 * misfit:
+    if (
+        np.linalg.svd(corners @ span, compute_uv=False)[-1]
+        <= (FLAT if plain else 2 * FLAT) * misfit
+    ):
         return None
     unmixing = np.linalg.solve((corners @ span).T, span.T)
     coordinates = unmixing @ points.T
@@ -82,7 +95,15 @@ def fit_simplex(points: np.ndarray, corners: np.ndarray, free_brightness: bool) 
         # The facets fix each vertex's direction. Its length makes the abundances sum to one.
         sums = np.clip(np.linalg.lstsq(coordinates.T, np.ones(len(points)))[0], 0.5, 2)
         vertices, coordinates = vertices / sums[:, None], coordinates * sums[:, None]
-    return Fit(vertices, blur, coordinates / np.maximum(coordinates.sum(axis=0), 0.1), height == 0)
+    return Fit(vertices, blur, coordinates / np.maximum(coordinates.sum(axis=0), 0.1), cone)
+
+
+def _brightness_deviation(points: np.ndarray, corners: np.ndarray, misfit: float) -> float:
+    """How far the amounts of the corners stray from a sum of one, beyond what noise explains."""
+    inside = points @ principal_axes(_power(points, corners), len(corners))[1]
+    normal = np.linalg.lstsq(inside, np.ones(len(points)))[0]
+    variance = np.mean((inside @ normal - 1) ** 2) - misfit**2 * normal @ normal
+    return float(np.sqrt(max(variance, STEADIEST**2)))
 
 
 def _rank_margin(corners: np.ndarray) -> float:
