@@ -15,6 +15,7 @@ import numpy as np
 from ..kernels.sums import add_sums
 from ..tiles.layout import Layout
 from ..tiles.meter import counted
+from ..tiles.process import reused_memory
 from ..tiles.reduce import Subtotals, tree
 from ..tiles.runs import Run, Runs, Step, from_tasks, made, map_runs
 from . import halo
@@ -142,6 +143,7 @@ def _frames(layout: Layout, run: int, near: list[_Rims]) -> Run:
     return Run(halo.frame_of(own, around) for own, *around in _around(layout, run, near) if own)
 
 
+@reused_memory()
 def _sweep(
     work: Pass,
     layout: Layout,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..tiles.blas import one_blas_thread
+from ..tiles.process import one_blas_thread
 from .few_active import MANY, solve_cold
 from .quadratic import solve_shared
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..engine.problem import Problem
 from ..options import Options
 from ..start.choose import Start
+from ..tiles.process import reused_memory
 from ..tiles.runs import Step
 
 Move = Callable[[np.ndarray], np.ndarray]
@@ -66,6 +67,7 @@ class Model(Protocol):
         """The `maps` of spectra (n, L), and ``also`` their "reconstruction" or "variability"."""
 
 
+@reused_memory()
 def stacked_maps(model: Model, tile: np.ndarray, A: np.ndarray) -> np.ndarray:
     """A tile's `Model.maps`, one after the other along the last axis."""
     found = model.rebuild(tile.reshape(-1, tile.shape[2]), A.reshape(-1, A.shape[2]), None)

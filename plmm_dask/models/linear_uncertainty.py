@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernels.isotropic.sizes import Probes
 from ..start.weights import QUIETEST
-from ..tiles.blas import one_blas_thread
+from ..tiles.process import one_blas_thread
 
 PROBES = 4
 """The mean endmember, and that times cosines, make this many directions."""

@@ -14,7 +14,7 @@ from ..options import check_count
 from ..start.choose import choose_start
 from ..start.noisy_bands import noisy_bands
 from ..start.survey import Survey
-from ..tiles.blas import one_blas_thread
+from ..tiles.process import one_blas_thread
 from ..tiles.runs import Runs
 from .diagnostics import Examination
 from .job import Job

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ..tiles.blas import one_blas_thread
+from ..tiles.process import one_blas_thread
 from ..tiles.reduce import reduce_tiles
 from ..tiles.runs import Runs
 from .moments import Scatter

@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 import dask.array as da
 import numpy as np
 
-from .blas import one_blas_thread
 from .layout import Layout
 from .meter import counted, metered
+from .process import one_blas_thread, reused_memory
 from .runs import Run, Runs, Step, from_tasks, made, map_runs, outermost
 from .watch import watched
 from .workers import awaited
@@ -108,7 +108,7 @@ def _measure(
     block_id: tuple[int, ...] = (0,),
 ) -> _Measured:
     subtotals, edges, items = Subtotals(combine), [], counted(meter, block_id[0], run.items)
-    with one_blas_thread():
+    with one_blas_thread(), reused_memory():
         for item, index in zip(items, layout.tiles(block_id[0]), strict=True):
             tile = made(item)
             edges += [outermost(tile)] if keep_edges else []

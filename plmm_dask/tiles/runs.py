@@ -17,6 +17,7 @@ from dask.core import flatten
 from .layout import Layout
 from .mapping import unique, with_tasks
 from .meter import counted
+from .process import reused_memory
 from .recipes import Recipe, recipes_of
 
 Step = Callable[[np.ndarray], np.ndarray]
@@ -164,6 +165,7 @@ def _supplied(recipes: list[Recipe], needs: list[Any], values: list[Any]) -> Run
     return Run(replace(recipe, shared=shared) for recipe in recipes)
 
 
+@reused_memory()
 def _stored(
     run: Run,
     steps: tuple[Step, ...],

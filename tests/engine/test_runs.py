@@ -1,5 +1,10 @@
 """Runs of tiles: how they are laid out, made and added up."""
 
+import os
+import platform
+import subprocess
+import sys
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -83,3 +88,31 @@ def test_counts_give_a_tile_back_to_the_bit_in_half_the_memory(holes):
     np.testing.assert_array_equal(packed(), tile)
     tile[0, 0, 0] += 3e-5
     assert counts.pack(tile) is tile
+
+
+FAULTS = """
+import resource, psutil
+import numpy as np
+from plmm_dask.tiles.process import reused_memory
+
+def faults():
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    for _ in range(50):
+        np.ones(2**18)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+
+with reused_memory(), reused_memory():
+    inside = faults()
+    [np.ones(2**18) for _ in range(6)]
+    held = psutil.Process().memory_info().rss
+print(inside, held - psutil.Process().memory_info().rss, faults())
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc has this setting")
+def test_a_task_reuses_its_memory_and_then_hands_it_back():
+    as_worker = os.environ | {"MALLOC_TRIM_THRESHOLD_": "65536"}
+    printed = subprocess.check_output([sys.executable, "-c", FAULTS], env=as_worker)
+    inside, returned, after = map(int, printed.split())
+    assert inside < after / 10
+    assert returned > 10 * 2**20

@@ -15,7 +15,7 @@ from ...start.choose import Start
 from ...start.sampling import Pixels
 from ...start.subspace import leading_axes
 from ...start.weights import FIRM_HOLD, LIGHT_HOLD, NEIGHBOURS
-from ...tiles.blas import one_blas_thread
+from ...tiles.process import one_blas_thread
 from ..base import Move, Working
 from ..endmember_error import endmember_error
 from .candidates import Candidates
