@@ -1,6 +1,7 @@
 """The scheduler under a terabyte's worth of tiles, on workers that sleep instead of reading.
 
-The tiles are tiny, but as many as in a real cube, and all but the reading is real.
+The tiles are tiny, but as many as in a real cube, and all but the reading is real. So the
+stand-ins saturate a small machine, and only the scheduler's own processor time is reported.
 """
 
 import asyncio
@@ -54,7 +55,7 @@ def stand_ins() -> None:
     residence.RESIDENT_SHARE, residence.RUN_BYTES = 0, 1  # as for tiles of their real size
     tile = np.float32(jasper()[::25, ::25, ::13])
     M = tile[0, :3].T
-    header("Tiles", "Tasks a thread", "Sleep (s)", "An iteration (s)", "The scheduler's time (s)")
+    header("Tiles", "Tasks a thread", "Each worker sleeps (s)", "The scheduler works (s)")
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     quiet = {"scheduler_kwargs": {"dashboard": False}, "silence_logs": logging.CRITICAL}
     with Client(n_workers=0, **local, **quiet) as client:
@@ -68,15 +69,15 @@ def stand_ins() -> None:
                 loads: list[Any] = []
 
                 def watch(iteration: int, *_: float, loads: Any = loads) -> None:
-                    loads.append((*client.run_on_scheduler(load), time.perf_counter()))
+                    loads.append(client.run_on_scheduler(load))
                     if iteration == 2:
                         raise StopIteration
 
                 with suppress(StopIteration):
                     plmm.unmix(cube, init=M, alpha=1e4, tile=(SIDE, SIDE), tol=0, progress=watch)
-                _, made, spent, wall = np.subtract(loads[2], loads[0]) / 2
+                _, made, spent = np.subtract(loads[2], loads[0]) / 2
                 sleep = cube.npartitions * TILE_SECONDS / WORKERS
-                row(f"{cube.npartitions:,}", made / WORKERS, sleep, wall, spent)
+                row(f"{cube.npartitions:,}", made / WORKERS, sleep, spent)
         finally:
             for process in processes:
                 process.kill()
