@@ -13,21 +13,41 @@ from distributed import Scheduler
 
 import plmm_dask as plmm
 
-from .measuring import header, jasper_store, per_iteration, row, scene, timed_run, workers
+from .measuring import (
+    header,
+    jasper,
+    jasper_store,
+    per_iteration,
+    row,
+    scene,
+    tiled,
+    timed_run,
+    workers,
+)
+
+
+def _alone() -> float:
+    """The time of an iteration in one process, with no cluster."""
+    with dask.config.set(scheduler="synchronous"):
+        return per_iteration(timed_run(tiled(np.float32(jasper()), (800, 800)), 4, 8))
 
 
 def scaling() -> None:
-    """Two workers against one, with the cube in their memory and read in each pass."""
-    header("Cube", "1 worker (s)", "2 workers (s)", "Speed-up")
+    """Two workers against one, with the cube in their memory.
+
+    The limit is the gain of two processes that share nothing but the machine.
+    """
+    runs: dict[int, list[tuple[float, float]]] = {1: [], 2: []}
     with tempfile.TemporaryDirectory() as folder:
         store = jasper_store(Path(folder, "scene.zarr"), (1600, 1600))
-        for name, limit in [("in memory", "8GB"), ("read each time", "1GB")]:
-            runs: dict[int, list[float]] = {1: [], 2: []}
-            for count in (1, 2) * 3:
-                with workers(count, memory_limit=limit):
-                    runs[count].append(per_iteration(timed_run(store, 4, 10)))
-            one, two = (float(np.median(runs[count])) for count in (1, 2))
-            row(name, one, two, one / two)
+        for count in (1, 2) * 3:
+            with workers(count, memory_limit="8GB") as client:
+                shared = per_iteration(timed_run(store, 4, 10))
+                apart = [client.submit(_alone, workers=w, pure=False) for w in client.nthreads()]
+                runs[count].append((shared, max(client.gather(apart)) / count))
+    one, two = (np.median(runs[count], axis=0) for count in (1, 2))
+    header("1 worker (s)", "2 workers (s)", "Speed-up", "The machine's limit")
+    row(one[0], two[0], *(one / two))
 
 
 def load(dask_scheduler: Scheduler) -> tuple[int, int, float]:

@@ -76,7 +76,7 @@ def fcls() -> None:
         cube = tiled(small.astype(np.float32), (384, 384))
         spent = seconds(lambda cube=cube, M=M: plmm.fcls(cube, M).values, repeats=3) / 384**2
         found = plmm.fcls(small.astype(np.float32), M).values.reshape(expected.shape)
-        gap = f"{abs(found - expected).max():.0e}"
+        gap = f"{np.nanmax(abs(found - expected)):.0e}"
         row(name, M.shape[1], 1e6 * spent, 1e6 * slow, slow / spent, gap)
 
 
