@@ -6,6 +6,7 @@ from functools import partial
 from operator import attrgetter
 from typing import Any, TypeVar
 
+import dask
 import dask.array as da
 import numpy as np
 
@@ -92,6 +93,8 @@ def reduce_tiles(
         if keep_edges:  # apart, so that no reduction moves them
             kept.append(map_runs("edges", attrgetter("edges"), parts))
             parts = map_runs("part", _without_edges, parts)
+        else:  # in one task, or runs that wait for their turn would pin what they are made from
+            (parts,) = dask.optimize(parts)
         subtotals, edges = awaited(tree(parts), *kept)
     cube.kept_edges.extend(edges)
     return subtotals.total()
