@@ -127,7 +127,7 @@ def slowly(tile):
     return tile
 
 
-@pytest.mark.parametrize("cluster", [False, True])
+@pytest.mark.parametrize("cluster", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_long_pass_says_how_far_it_is(clean, memory, monkeypatch, capsys, processes, cluster):
     memory(0)
     monkeypatch.setattr(progress, "LONG_SECONDS", 0.0)

@@ -66,6 +66,7 @@ def test_without_a_writable_home_the_temporary_folder_serves(tmp_path):
     assert list(tmp_path.glob("plmm-dask-*/*/*/*.nbi"))
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_is_still_used(tmp_path):
     places = {"NUMBA_CACHE_DIR": str(tmp_path / "image"), "XDG_CACHE_HOME": str(tmp_path / "home")}
     assert start(**places).communicate()[0].strip() == "0"
