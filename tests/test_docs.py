@@ -18,6 +18,7 @@ FIRST = [README, DOCS / "start.md"]
 
 
 @pytest.mark.parametrize("page", FIRST, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_first_examples_run_as_pasted_in_an_empty_folder(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     follow(page)

@@ -131,6 +131,7 @@ def test_bad_input_gets_one_message(command, folder, line, message):
     assert sorted(path.name for path in folder.iterdir()) == ["in.zarr", "library.csv"]
 
 
+@pytest.mark.slow
 def test_unmix_on_workers_of_its_own():
     done = process("-m", "plmm_dask", "unmix", "in.zarr", "out.zarr", "-k", "3", "--workers", "2")
     assert done.returncode == 0, done.stderr
@@ -138,6 +139,7 @@ def test_unmix_on_workers_of_its_own():
     np.testing.assert_allclose(plmm.open_result("out.zarr").abundances, expected, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_demo(folder, command):
     done = process("-m", "plmm_dask", "demo", "shown", "--size", "64")
     assert done.returncode == 0, done.stderr
