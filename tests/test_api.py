@@ -94,6 +94,8 @@ def test_every_kind_of_array_gives_the_same_answer():
 
 
 def test_progress_is_printed_on_request_only(capsys):
+    import ipykernel  # noqa: F401 (as nbclient does, which makes no script a notebook)
+
     plmm.unmix(CUBE, 3, max_iter=2, tol=0)
     assert capsys.readouterr() == ("", "")
     result = plmm.unmix(CUBE, 3, max_iter=2, tol=0, progress=True)

@@ -64,9 +64,11 @@ def test_a_notebook_is_committed_with_clean_outputs_and_one_cell_to_change(path)
 
 def test_quick_start_and_then_again_on_a_real_scene(tmp_path, request):
     output = tmp_path / "plmm-output/quick-start"
-    text, pictures = run(1, tmp_path)
+    unasked = "plmm.unmix(plmm.synthetic.scene((20, 21))['cube'], 3);"
+    text, pictures = run(1, tmp_path, unasked)
     assert pictures == 8
     assert "Converged" in text
+    assert "Unmixing 20 x 21 pixels" in text  # a notebook shows progress by default
     found = plmm.open_result(output / "result.zarr").endmembers
     assert plmm.metrics.asam(found, plmm.synthetic.spectra()) < 2
     assert "Unmixing of example.zarr" in (output / "report.html").read_text("utf-8")

@@ -30,7 +30,7 @@ class Progress:
     def __init__(self, show: bool | Listener | None) -> None:
         if not (show is None or isinstance(show, bool) or callable(show)):
             raise InputError(f"progress must be True, False, None or a function, not {show!r}.")
-        notebook = "ipykernel" in sys.modules
+        notebook = _in_notebook()
         # Notebooks paint standard error red.
         self._stream = sys.stdout if notebook else sys.stderr
         self._live = notebook or (self._stream is not None and self._stream.isatty())
@@ -110,6 +110,12 @@ class Progress:
     def _write(self, text: str) -> None:
         if self.shown:
             print(text, end="", file=self._stream, flush=True)
+
+
+def _in_notebook() -> bool:
+    """Whether a Jupyter kernel runs this process. A script may import ipykernel too."""
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def _duration(seconds: float) -> str:
