@@ -1,9 +1,11 @@
 """From a pixel's scores to its dM, held above −M, and to what that leaves unexplained."""
 
+from typing import Any
+
 import numpy as np
 
-from ..compile import aligned, frozen, in_vectors, kernel, wide
-from ..simd import at, fill, load, maximum, put, splat, total, width
+from ..compile import aligned, frozen, inner, kernel, wide
+from ..simd import BYTES, at, fill, load, maximum, put, splat, total, width
 
 
 def perturb(
@@ -32,11 +34,30 @@ def perturb(
     """
     own, common = modes
     (K, rank, L), dtype = own.shape, Y.dtype
-    stacked = in_vectors(np.vstack([own.reshape(-1, L), common]), dtype)
+    pair = 2 * BYTES // dtype.itemsize
+    stacked = aligned(K * rank + len(common), -(-L // pair) * pair, dtype=dtype)
+    stacked[: K * rank, :L], stacked[K * rank :, :L] = own.reshape(-1, L), common
     sizes, scratch = np.empty((K + 2, len(rows)), dtype), aligned(4, stacked.shape[1], dtype=dtype)
-    given = frozen(rows), frozen(A.T, dtype), stacked, frozen(scores.T, dtype)
+    given = frozen(rows), frozen(A, dtype), stacked, frozen(scores, dtype)
     _perturb(wide(Y), *given, rank, L, scratch, sizes, fitted, full)
     return np.sqrt(sizes / L)
+
+
+@inner
+def _added(
+    low: Any, high: Any, modes: np.ndarray, v: int, scores: np.ndarray, n: int, first: int, end: int
+) -> tuple[Any, Any]:
+    """Two vectors from band ``v`` on, plus the modes from ``first`` to ``end`` in pixel ``n``."""
+    for j in range(first, end):
+        score, cell = splat(scores, j * scores.shape[1] + n), j * modes.shape[1] + v
+        low, high = low + score * load(modes, cell), high + score * load(modes, cell + width(modes))
+    return low, high
+
+
+@inner
+def _take(values: np.ndarray, v: int, share: Any, low: Any, high: Any) -> None:
+    put(values, v, load(values, v) - share * low)
+    put(values, v + width(values), load(values, v + width(values)) - share * high)
 
 
 @kernel
@@ -53,35 +74,36 @@ def _perturb(
     fitted: np.ndarray,
     full: np.ndarray,
 ) -> None:
-    (count, padded), K, step, zero = modes.shape, A.shape[1], width(Y), fill(Y, 0.0)
+    (count, padded), (K, line), step, zero = modes.shape, A.shape, width(Y), fill(Y, 0.0)
     common, linear, misfit, dm = 0, padded, 2 * padded, 3 * padded  # offsets into scratch
     for n in range(rows.size):
         row, concentration = at(rows, n), 0.0
         for k in range(K):
-            concentration += at(A, n * K + k) ** 2
+            concentration += at(A, k * line + n) ** 2
         for v in range(0, padded, step):
             last = min(v, Y.shape[1] - step)  # so as not to read past the spectrum
             put(scratch, linear + last, load(Y, row * Y.shape[1] + last))
             put(scratch, misfit + v, zero)
-            even = odd = zero
-            for j in range(K * rank, count - 1, 2):
-                even += splat(scores, n * count + j) * load(modes, j * padded + v)
-                odd += splat(scores, n * count + j + 1) * load(modes, (j + 1) * padded + v)
-            if (count - K * rank) % 2:
-                odd += splat(scores, (n + 1) * count - 1) * load(modes, (count - 1) * padded + v)
-            put(scratch, common + v, even + odd)
+        for v in range(0, padded, 2 * step):
+            low, high = _added(zero, zero, modes, v, scores, n, K * rank, count)
+            put(scratch, common + v, low)
+            put(scratch, common + v + step, high)
         for k in range(K):
-            present, energy = at(A, n * K + k), zero
+            present, energy = at(A, k * line + n), zero
             share, part = fill(Y, present), fill(Y, present / concentration)
-            for v in range(0, padded, step):
-                change, m = part * load(scratch, common + v), load(modes, k * rank * padded + v)
-                for j in range(k * rank, k * rank + (rank if present > 0 else 1)):
-                    change += splat(scores, n * count + j) * load(modes, j * padded + v)
-                change = maximum(change, zero - m)
-                energy += change * change
-                put(scratch, dm + v, change)
-                put(scratch, linear + v, load(scratch, linear + v) - share * m)
-                put(scratch, misfit + v, load(scratch, misfit + v) - share * change)
+            first, end = k * rank, k * rank + (rank if present > 0 else 1)
+            end -= end > first + 1 and at(scores, (end - 1) * line + n) == 0  # no shade
+            for v in range(0, padded, 2 * step):
+                low, high = load(scratch, common + v), load(scratch, common + v + step)
+                low, high = _added(part * low, part * high, modes, v, scores, n, first, end)
+                m0, m1 = load(modes, first * padded + v), load(modes, first * padded + v + step)
+                low, high = maximum(low, zero - m0), maximum(high, zero - m1)
+                energy += low * low + high * high
+                _take(scratch, linear + v, share, m0, m1)
+                _take(scratch, misfit + v, share, low, high)
+                if full.size:
+                    put(scratch, dm + v, low)
+                    put(scratch, dm + v + step, high)
             sizes[k, n] = total(energy)
             for band in range(L if full.size else 0):
                 full[row, band, k] = at(scratch, dm + band)

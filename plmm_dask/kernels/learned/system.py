@@ -97,7 +97,8 @@ def eliminate(system: System) -> int:
     """Cholesky's factor for the R scores, with inverse pivots, and the Schur complement after it.
 
     ``pixel`` is the matrix's last row. The modes that count are moved up against the endmembers,
-    and the row of the first is returned. Six entries at a time share the loads of their rows.
+    and the row of the first is returned. Two columns are made at a time, and each entry is stored
+    once.
     """
     F, gram, modes, pixel = system.factor, system.gram, system.modes, system.pixel
     D, zero, one = F.shape[1], fill(F, 0.0), fill(F, 1.0)
@@ -108,38 +109,50 @@ def eliminate(system: System) -> int:
             first -= 1
             put(modes, first, mode)
     n = D * LANES
-    for j in range(first, D):
-        put(F, (D - 1) * n + j * LANES, load(pixel, at(modes, j) * LANES))
-        for i in range(j, D - 1):
-            put(F, i * n + j * LANES, splat(gram, at(modes, j) * D + at(modes, i)))
+    last = (D - 1) * n
     for j in range(first, D, 2):
         left, right = j * LANES, min(j + 1, D - 1) * LANES
-        for i in range(j, D, 3):
-            row = i * n
-            a0 = a1 = a2 = b0 = b1 = b2 = zero
-            for k in range(first * LANES, min(j, R) * LANES, LANES):
-                u, w = load(F, j * n + k), load(F, (j + 1) * n + k)
-                known = load(F, row + k)
-                a0, b0 = a0 + known * u, b0 + known * w
-                known = load(F, row + n + k)
-                a1, b1 = a1 + known * u, b1 + known * w
-                known = load(F, row + 2 * n + k)
-                a2, b2 = a2 + known * u, b2 + known * w
-            put(F, row + left, load(F, row + left) - a0)
-            put(F, row + n + left, load(F, row + n + left) - a1)
-            put(F, row + 2 * n + left, load(F, row + 2 * n + left) - a2)
-            put(F, row + right, load(F, row + right) - b0)
-            put(F, row + n + right, load(F, row + n + right) - b1)
-            put(F, row + 2 * n + right, load(F, row + 2 * n + right) - b2)
-        for column in range(j, min(j + 2, R)):
-            own, precision = column * LANES, load(system.precisions, at(modes, column) * LANES)
-            scale = one / root(maximum(load(F, column * n + own), zero) + precision)
-            put(F, column * n + own, scale)
-            below = load(F, (column + 1) * n + own) * scale if column == j else zero
-            for row in range((column + 1) * n, D * n, n):
-                value = load(F, row + own) * scale
-                put(F, row + own, value)
-                put(F, row + right, load(F, row + right) - value * below)
+        known = range(first * LANES, min(j, R) * LANES, LANES)
+        this, that = at(modes, j), at(modes, j + 1)
+        top, below = splat(gram, this * (D + 1)), splat(gram, this * D + that)
+        second = splat(gram, that * (D + 1))
+        y0, y1 = load(pixel, this * LANES), load(pixel, that * LANES)
+        for k in known:
+            u, w, y = load(F, j * n + k), load(F, (j + 1) * n + k), load(F, last + k)
+            top, below, second = top - u * u, below - u * w, second - w * w
+            y0, y1 = y0 - y * u, y1 - y * w
+        s0, s1, link = one, one, zero  # past the modes, columns stay as they are
+        if j < R:
+            top = s0 = one / root(maximum(top, zero) + load(system.precisions, this * LANES))
+            link = below = below * s0
+            second -= below * below
+        if j + 1 < R:
+            second = s1 = one / root(maximum(second, zero) + load(system.precisions, that * LANES))
+        put(F, j * n + left, top)
+        put(F, (j + 1) * n + left, below)
+        put(F, (j + 1) * n + right, second)
+        for i in range(j + 2, D - 1, 3):
+            row, m0, m1, m2 = i * n, at(modes, i), at(modes, i + 1), at(modes, i + 2)
+            a0, b0 = splat(gram, this * D + m0), splat(gram, that * D + m0)
+            a1, b1 = splat(gram, this * D + m1), splat(gram, that * D + m1)
+            a2, b2 = splat(gram, this * D + m2), splat(gram, that * D + m2)
+            for k in known:
+                u, w, y = load(F, j * n + k), load(F, (j + 1) * n + k), load(F, row + k)
+                a0, b0 = a0 - y * u, b0 - y * w
+                y = load(F, row + n + k)
+                a1, b1 = a1 - y * u, b1 - y * w
+                y = load(F, row + 2 * n + k)
+                a2, b2 = a2 - y * u, b2 - y * w
+            a0, a1, a2 = a0 * s0, a1 * s0, a2 * s0
+            put(F, row + left, a0)
+            put(F, row + right, (b0 - a0 * link) * s1)
+            put(F, row + n + left, a1)
+            put(F, row + n + right, (b1 - a1 * link) * s1)
+            put(F, row + 2 * n + left, a2)
+            put(F, row + 2 * n + right, (b2 - a2 * link) * s1)
+        y0 *= s0  # only now, since the rows above may have run into the last
+        put(F, last + right, (y1 - y0 * link) * s1)
+        put(F, last + left, y0)
     return first
 
 

@@ -44,6 +44,7 @@ class Whitened:
         self.basis = np.hstack([covariance.own.reshape(len(V), -1), endmembers], dtype=np.float64)
         self.projector = self.solve(self.basis.T).T
         self._axes = np.vstack([self.E.T, self.projector.T])
+        self._shared = self.E.T @ self.basis
         self._covariance, self._count = covariance, endmembers.shape[1]
 
     def solve(self, rows: np.ndarray) -> np.ndarray:
@@ -61,6 +62,6 @@ class Whitened:
         pixels[-1] -= np.einsum("qn,qn->n", shared, shared)
         return pixels, shared
 
-    def common_scores(self, shared: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        """The multiples of `common` in what ``coefficients`` on the basis leave of some pixels."""
-        return shared - (self.E.T @ self.basis) @ coefficients
+    def common_scores(self, shared: np.ndarray, z: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The multiples of `common` in what own scores z and amounts x leave of some pixels."""
+        return shared - self._shared[:, : len(z)] @ z - self._shared[:, len(z) :] @ x

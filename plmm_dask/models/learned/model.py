@@ -123,18 +123,23 @@ class Learned:
             whitened = Whitened(M, self.covariance)
             system, smoothing = whitened.system(), 2 * NEIGHBOURS * float(self.options.alpha)
             readers = np.linalg.pinv(self.modes.transpose(1, 0, 2), 1e-6)  # (K, shown, L)
-            on_own, on_common = readers @ own.transpose(0, 2, 1), readers @ whitened.common.T
+            on_own = (readers @ own.transpose(0, 2, 1)).astype(Y.dtype)
+            on_common = (readers @ whitened.common.T).astype(Y.dtype)
             for rows in _blocks(A, len(system.gram)):
                 (projected, shared), a = whitened.pixels(Y, rows), in_columns(A[rows])
                 out = empty_columns(K * rank + 1 + K, len(rows))
                 pixels.explain(system, projected, a, smoothing, out)
                 z, light, deviations = np.split(out, [K * rank, K * rank + 1])
-                common = whitened.common_scores(shared, np.vstack([z, light * a]))
-                scores = np.empty((K, rank + 1, a.shape[1]))
+                both = np.empty((K * (rank + 1) + len(shared), a.shape[1]), Y.dtype)
+                scores, common = (
+                    both[: K * (rank + 1)].reshape(K, rank + 1, -1),
+                    both[K * (rank + 1) :],
+                )
                 scores[:, 0] = light - 1
                 each = 1 / np.where(a > 0, a, np.inf)[:, None]
                 np.multiply(z.reshape(K, rank, -1), each, out=scores[:, 1:])
-                both = np.vstack([scores.reshape(K * (rank + 1), -1), common])
+                common[:] = whitened.common_scores(shared, z, light * a)
+                a = a.astype(Y.dtype)
                 sizes = spectra.perturb(Y, rows, a, (own, whitened.common), both, *found.values())
                 read = on_own @ scores + (on_common @ common) * (a / np.sum(a * a, axis=0))[:, None]
                 doubts = np.sqrt(deviations**2 + (a * self.doubt[:, None]) ** 2)
