@@ -1,7 +1,8 @@
 """The Dask graph of one pass over the cube.
 
-With smoothness and several tiles, each run of tiles has four tasks: frame, sweep, rim and finish.
-Otherwise it has two: sweep and sums. Only the sweep, a ``map_blocks``, touches the cube.
+With smoothness and several tiles, each run of tiles has four tasks: sweep, rim, finish and frame.
+Otherwise it has two: sweep and sums. Only the sweep, a ``map_blocks``, touches the cube. The frames
+serve the next pass. They are made during the M step, so that none waits behind a long sweep.
 """
 
 from collections.abc import Callable
@@ -27,17 +28,17 @@ Conclude = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class State:
-    """The abundances between two passes: a `halo.Body` for each tile, and the rims that end them.
+    """The abundances between two passes: a `halo.Body` for each tile, and its `halo.Frame`.
 
     Before the first pass there are none.
     """
 
     bodies: da.Array | None = None
-    rims: da.Array | None = None
+    frames: da.Array | None = None
 
     @property
     def parts(self) -> list[da.Array]:
-        return [part for part in (self.bodies, self.rims) if part is not None]
+        return [part for part in (self.bodies, self.frames) if part is not None]
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,8 @@ def one_pass(cube: Runs, state: State, work: Pass) -> tuple[State, da.Array]:
     exchange = model.alpha > 0 and layout.size > 1
     inputs = {} if state.bodies is None else {"bodies": state.bodies}
     if exchange:
-        rims = _rims(cube, state, work)
-        inputs["frames"] = _with_neighbours("frame", partial(_frames, layout), layout, rims)
+        known = state.frames
+        inputs["frames"] = _framing(layout, _rims(cube, state, work)) if known is None else known
     sweep = partial(_sweep, work, layout, cube.steps, list(inputs))
     swept = map_runs("sweep", sweep, cube.blocks, *inputs.values())
     if not (exchange and work.step):
@@ -80,7 +81,7 @@ def one_pass(cube: Runs, state: State, work: Pass) -> tuple[State, da.Array]:
         return State(swept), tree(sums)
     rims = map_runs("rim", partial(_outermost, layout), swept)
     finished = _with_neighbours("finish", partial(_finish, layout, model), layout, rims, swept)
-    return State(swept, finished), tree(finished)
+    return State(swept, _framing(layout, finished)), tree(finished)
 
 
 def abundances(cube: Runs, state: State, count: int) -> Runs:
@@ -94,13 +95,15 @@ def concluded(state: State) -> da.Array:
 
 
 def _rims(cube: Runs, state: State, work: Pass) -> da.Array:
-    if state.rims is not None:
-        return state.rims
     if state.bodies is not None:
         return map_runs("rim", partial(_outermost, cube.layout), state.bodies)
     edges = cube.edges()
     first = partial(_first_rims, cube.layout, work.model, edges.steps + work.working)
     return map_runs("rim", first, edges.blocks)
+
+
+def _framing(layout: Layout, rims: da.Array) -> da.Array:
+    return _with_neighbours("frame", partial(_frames, layout), layout, rims)
 
 
 def _with_neighbours(
@@ -181,6 +184,7 @@ def _outermost(layout: Layout, bodies: Run, block_id: tuple[int] = (0,)) -> _Rim
     return _Rims(dict(zip(layout.tiles(*block_id), map(halo.rim_of, bodies.items), strict=True)))
 
 
+@reused_memory()
 def _finish(layout: Layout, model: Problem, run: int, near: list[_Rims], bodies: Run) -> _Rims:
     rims, subtotals = {}, Subtotals(add_sums)
     tiles = zip(layout.tiles(run), bodies.items, _around(layout, run, near), strict=True)
@@ -197,8 +201,8 @@ def _sums(layout: Layout, bodies: Run, block_id: tuple[int] = (0,)) -> _Rims:
     return _Rims({}, subtotals)
 
 
-def _abundances(bodies: Run, finished: _Rims | None = None) -> Run:
-    rims = [] if finished is None else [finished.rims.values()]
+def _abundances(bodies: Run, frames: Run | None = None) -> Run:
+    rims = [] if frames is None else [[frame.own for frame in frames.items]]
     return Run(map(halo.abundances_of, bodies.items, *rims))
 
 

@@ -73,9 +73,13 @@ def run_count(nbytes: float, kept: float) -> int:
     return threads * max(each, math.ceil(kept / threads / HELD_SHARE / resources().thread_memory))
 
 
-def fits(nbytes: float) -> bool:
-    """Whether that much can stay in memory."""
-    return nbytes <= RESIDENT_SHARE * resources().memory
+def keeper(nbytes: float) -> Callable[[np.ndarray], Any]:
+    """What to keep of each tile, if all take so many bytes.
+
+    Workers put on their disks what does not fit. Without a cluster, that is done here.
+    """
+    fits = active_client() or nbytes <= RESIDENT_SHARE * resources().memory
+    return np.ascontiguousarray if fits else _OnDisk
 
 
 def held(
@@ -83,11 +87,9 @@ def held(
 ) -> Runs:
     """The tiles, made once. ``keep`` makes of each what is kept, which takes a ``share`` of it.
 
-    Workers put on their disks what does not fit. Without a cluster, that is done here. A pass with
-    no ``stage`` is not waited for, so that the caller can let go of what it is made from.
+    A pass with no ``stage`` is not waited for, so that the caller can let go of its inputs.
     """
-    if keep is None:
-        keep = np.ascontiguousarray if active_client() or fits(runs.nbytes) else _OnDisk
+    keep = keep or keeper(runs.nbytes)
     count = run_count(runs.nbytes, share * runs.nbytes)
     runs = runs.regrouped(count if runs.entangled else max(count, runs.layout.count))
     if stage is None:
@@ -98,6 +100,8 @@ def held(
 
 class _OnDisk:
     """A tile in a temporary file, for as long as this object lives."""
+
+    nbytes = 0
 
     def __init__(self, tile: np.ndarray) -> None:
         parent = dask.config.get("temporary-directory", None)

@@ -10,11 +10,11 @@ import dask.array as da
 import numpy as np
 
 from ..engine.checkpoint import Checkpoint, Point
-from ..engine.cluster import active_client, computed
+from ..engine.cluster import computed
 from ..engine.history import StateLostError
 from ..engine.holding import while_open
 from ..engine.loop import SETBACKS, Descent, descend
-from ..engine.residence import Residence, fits, held, run_count
+from ..engine.residence import Residence, held, keeper, run_count
 from ..kernels.fcls import fcls_pixels
 from ..models.base import Model, stacked_maps
 from ..tiles.reduce import reduce_tiles
@@ -49,8 +49,9 @@ def planned(model: Model, tiles: Runs, home: Residence, bands: np.ndarray) -> tu
     if home.resident:
         return home.hold(tiles, bands) if tiles.steps else tiles, descent
     kept = tiles.nbytes // tiles.depth * (model.endmembers.shape[1] + _depth(model))
-    if active_client() is not None or fits(kept):  # workers can put the maps on their disks
-        descent = replace(descent, conclusion=partial(_conclusion, model, descent.working))
+    descent = replace(
+        descent, conclusion=partial(_conclusion, model, descent.working, keeper(kept))
+    )
     if not tiles.entangled:
         tiles = tiles.regrouped(run_count(tiles.nbytes, kept)).sent()
     return tiles, descent
@@ -93,16 +94,16 @@ def _depth(model: Model) -> int:
 
 
 def _conclusion(
-    model: Model, working: tuple[Step, ...], iteration: int, M: np.ndarray
+    model: Model, working: tuple[Step, ...], keep: Step, iteration: int, M: np.ndarray
 ) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    return partial(_conclude, model.at(iteration, M), working)
+    return partial(_conclude, model.at(iteration, M), working, keep)
 
 
 def _conclude(
-    model: Model, working: tuple[Step, ...], tile: np.ndarray, A: np.ndarray
+    model: Model, working: tuple[Step, ...], keep: Step, tile: np.ndarray, A: np.ndarray
 ) -> np.ndarray:
     A = _filled(model.endmembers, working, tile, A)
-    return np.concatenate([A, stacked_maps(model, tile, A)], axis=2)
+    return keep(np.concatenate([A, stacked_maps(model, tile, A)], axis=2))
 
 
 def _use(A: np.ndarray, corner: tuple[int, int]) -> tuple[int, np.ndarray]:

@@ -61,7 +61,13 @@ def reused_memory() -> Iterator[None]:
     libc.mallopt(_MMAP, REUSED_BYTES), libc.mallopt(_TRIM, 2 * REUSED_BYTES)
     yield
     libc.mallopt(_MMAP, _MMAP_DEFAULT), libc.mallopt(_TRIM, min(int(trim), 2**31 - 1))
-    libc.malloc_trim(0)
+    return_memory()
+
+
+def return_memory() -> None:
+    """Hand freed memory back to the system, where glibc would keep it."""
+    if (libc := _glibc()) is not None:
+        libc.malloc_trim(0)
 
 
 @cache

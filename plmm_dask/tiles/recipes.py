@@ -13,20 +13,27 @@ from dask.core import flatten, get, get_dependencies
 from dask.optimization import cull
 from distributed import Future
 
+from .room import make_room
+
 SHARED_SHARE = 0.01
 """Tiles may share arrays of up to this share of their own size, such as a factor for each band."""
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """The tasks that only this tile needs, and the keys that it shares with others."""
+    """The tasks that only this tile needs, and the keys that it shares with others.
+
+    ``size`` is the bytes of the largest tile.
+    """
 
     key: Any
     tasks: dict[Any, Any]
     needs: tuple[Any, ...]
+    size: int
     shared: Mapping[Any, Any] = field(default_factory=dict)
 
     def __call__(self) -> Any:
+        make_room(self.size)
         known = {key: (partial(self.shared.get, key),) for key in self.needs}
         return get(self.tasks | known, [self.key])[0]
 
@@ -68,7 +75,8 @@ def recipes_of(array: da.Array) -> tuple[list[Recipe], dict[Any, Any]] | None:
         for tile in tiles:
             needs[tile].append(key)
     common = cull(graph, [key for key in shared if key in graph])[0]
-    return [Recipe(key, tasks[key], tuple(needs[key])) for key in keys], common
+    size = int(math.prod(array.chunksize)) * array.itemsize
+    return [Recipe(key, tasks[key], tuple(needs[key]), size) for key in keys], common
 
 
 def _is_held(graph: Mapping[Any, Any], key: Any) -> bool:

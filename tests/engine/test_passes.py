@@ -1,5 +1,6 @@
 """How often a cube that does not fit is read, in how many tasks, and what the user sees of it."""
 
+import gc
 import re
 import time
 from collections import Counter
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 import xarray as xr
 import zarr
-from distributed import Client
+from distributed import Client, get_worker
 from zarr.storage import LocalStore
 
 import plmm_dask as plmm
@@ -18,6 +19,8 @@ from plmm_dask.engine import residence
 from plmm_dask.engine.cluster import Resources
 from plmm_dask.run import progress
 from plmm_dask.tiles import meter
+from plmm_dask.tiles.reduce import reduce_tiles
+from plmm_dask.tiles.runs import Runs
 
 TILE = (10, 12)
 
@@ -88,6 +91,39 @@ def test_reads_from_the_call_to_the_saved_result(clean, tmp_path, memory, reads,
     saved = plmm.open_result(tmp_path / "result.zarr")
     for name in ("abundances", "rmse", "linear_rmse", "uncertainty", "variability_energy"):
         xr.testing.assert_allclose(getattr(saved, name), getattr(expected, name), atol=1e-6)
+
+
+def test_maps_that_do_not_fit_wait_on_the_disk(clean, tmp_path, memory, reads):
+    expected = plmm.unmix(clean, 3, tile=TILE, max_iter=2, tol=0)
+    memory(0)
+    with dask.config.set(temporary_directory=str(tmp_path)):
+        result = plmm.unmix(stored(tmp_path, clean), 3, tile=TILE, max_iter=2, tol=0)
+    assert len(list(tmp_path.glob("plmm-tile-*"))) == 9
+    result.save(tmp_path / "result.zarr")
+    assert set(reads.values()) == {2 + 2}
+    saved = plmm.open_result(tmp_path / "result.zarr")
+    xr.testing.assert_allclose(saved.uncertainty, expected.uncertainty, atol=1e-6)
+    del result
+    gc.collect()
+    assert not list(tmp_path.glob("plmm-tile-*"))
+
+
+@pytest.mark.parametrize(("rows", "left"), [(1, 5), (200, 3), (400, 0)])
+def test_a_worker_spills_before_a_read_that_would_overfill_it(rows, left):
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    alone = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "memory_limit": 10**7}
+    asleep = dask.config.set({"distributed.worker.memory.monitor-interval": "1h"})
+    with asleep, Client(**local, **alone) as client:
+        (worker,) = client.cluster.workers.values()
+        worker.monitor.get_process_memory = lambda: int(worker.data.fast.total_weight)
+        megabytes = client.scatter([np.full(10**6, n, np.uint8) for n in range(5)])
+        cube = Runs.of(da.ones((rows, 100, 10), chunks=-1), 1)
+        assert reduce_tiles("held", lambda *_: held_arrays(), sum, cube) == left
+        assert [array[0] for array in client.gather(megabytes)] == list(range(5))
+
+
+def held_arrays():
+    return sum(str(key).startswith("ndarray") for key in list(get_worker().data.fast))
 
 
 def test_twice_as_much_of_an_integer_cube_fits(clean, tmp_path, memory, reads):
