@@ -16,25 +16,26 @@ from .cache import cache_folder
 from .optimise import InnerCompiler, KernelCompiler
 from .simd import BYTES
 
-# Serial and without the GIL, since Dask brings the threads. No flag lets LLVM drop a NaN check.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_REORDER = {"reassoc", "contract", "nsz"}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,  # and serial, since Dask brings the threads
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},  # none of which lets LLVM drop a NaN check
+    "_nrt": False,  # no kernel allocates, so none counts references, and views cost nothing
+    "no_rewrites": True,  # which serve array expressions
+    "no_cfunc_wrapper": True,
+}
 _compiling: list[str] = []
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """Compile a function that only other kernels call, and that allocates nothing.
-
-    It counts no references, so views cost nothing. Its sums may be reordered.
-    """
-    lean: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
-    lean["pipeline_class"] = InnerCompiler
-    return numba.njit(**_OPTIONS, **lean, fastmath=_REORDER)(function)
+    """Compile a function that only other kernels call."""
+    lean: dict[str, Any] = {"no_cpython_wrapper": True, "forceinline": True}
+    return numba.njit(**_OPTIONS, **lean, pipeline_class=InnerCompiler)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
-    dispatcher = numba.njit(**_OPTIONS, fastmath=_REORDER, pipeline_class=KernelCompiler)(function)
+    dispatcher = numba.njit(**_OPTIONS, pipeline_class=KernelCompiler)(function)
     folder = cache_folder()
     if folder is None or numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return dispatcher
