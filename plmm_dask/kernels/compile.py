@@ -20,7 +20,6 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,  # and serial, since Dask brings the threads
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},  # none of which lets LLVM drop a NaN check
-    "_nrt": False,  # no kernel allocates, so none counts references, and views cost nothing
     "no_rewrites": True,  # which serve array expressions
     "no_cfunc_wrapper": True,
 }
@@ -28,8 +27,11 @@ _compiling: list[str] = []
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """Compile a function that only other kernels call."""
-    lean: dict[str, Any] = {"no_cpython_wrapper": True, "forceinline": True}
+    """Compile a function that only other kernels call, and that allocates nothing.
+
+    It counts no references, so views cost nothing.
+    """
+    lean: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
     return numba.njit(**_OPTIONS, **lean, pipeline_class=InnerCompiler)(function)
 
 
