@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..tiles.counts import Counts
+from ..tiles.counts import SLAB, Counts
 
 FILLS = (-9999.0, -9999.9, -9999.99, -32767.0, -32768.0, -99999.0, -999999.0, -(2.0**31))
 """Values that are fills in any cube, declared or not."""
@@ -19,9 +19,6 @@ HUGE = 1e19
 
 NODATA_KEYS = ("_fillvalue", "missing_value", "data_ignore_value", "nodata", "nodatavals")
 SCALE_KEYS = ("scale_factor", "add_offset", "reflectance_scale_factor")
-
-_SLAB = 2**17
-"""Values handled at a time: few enough to stay in the cache from one step to the next."""
 
 _STRETCH = 512
 
@@ -206,7 +203,7 @@ def unpack(
     scaled, shifted = np.any(scale != 1), np.any(offset != 0)
     # Factors that differ by band would make a flat border look like a spectrum.
     hides_borders = whole and shape[2] > 2 and (scale.ndim or offset.ndim)
-    rows = max(1, _SLAB // (shape[1] * shape[2]))
+    rows = max(1, SLAB // (shape[1] * shape[2]))
     for top in range(0, shape[0], rows):
         slab = tile[top : top + rows]
         for target, source in runs:

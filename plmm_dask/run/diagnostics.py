@@ -12,7 +12,7 @@ from ..options import Options
 from ..start.corners.materials import Judge, angles_to_mixtures, scaled_fit
 from ..start.corners.rank import Rank
 from ..start.moments import Scatter
-from ..start.outliers import FAR, ordinary_limit, squared_residuals
+from ..start.outliers import squared_residuals, unspiked
 from ..start.subspace import leading_axes
 
 UNEXPLAINED, MUCH = 0.1, 0.125
@@ -62,7 +62,7 @@ class Examination:
 
     @cached_property
     def _pixels(self) -> np.ndarray:
-        return _ordinary(self.sample[:: -(-len(self.sample) // _PIXELS)].astype(np.float64))
+        return unspiked(self.sample[:: -(-len(self.sample) // _PIXELS)].astype(np.float64))
 
     @cached_property
     def _noise(self) -> float:
@@ -136,7 +136,7 @@ class Examination:
         """Real materials can lie close to a mixture of many others, but each adds an axis."""
         if not MIXTURE / 2 < angle < MIXTURE:
             return angle < MIXTURE
-        rank = Rank(Scatter(_ordinary(self.sample)), self.sample[:0])
+        rank = Rank(Scatter(unspiked(self.sample)), self.sample[:0])
         return rank.gain(self.endmembers.shape[1]) < OWN_AXIS
 
     def _is_needless(self, k: int) -> bool:
@@ -163,11 +163,6 @@ class Examination:
                 shares = fcls_pixels(self._pixels, self.endmembers)[:, k]
                 return bool(2 * np.sum(shares > 0.7) > np.sum(shares > 0.3))
         return False
-
-
-def _ordinary(pixels: np.ndarray) -> np.ndarray:
-    peaks = np.abs(pixels).max(axis=1)
-    return pixels[peaks <= FAR * ordinary_limit(peaks)]
 
 
 def drifted(first: np.ndarray, last: np.ndarray, names: Sequence[str]) -> Iterator[str]:

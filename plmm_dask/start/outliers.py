@@ -32,10 +32,19 @@ def residual_limit(sample: np.ndarray, M: np.ndarray) -> float:
     )
 
 
+def spike_limit(sample: np.ndarray) -> float:
+    """The size past which a value is far beyond those of a sample (n, L)."""
+    return FAR * ordinary_limit(np.abs(sample).max(axis=1))
+
+
+def unspiked(sample: np.ndarray) -> np.ndarray:
+    """The spectra that stay within the `spike_limit`."""
+    return sample[np.abs(sample).max(axis=1) <= spike_limit(sample)]
+
+
 def without_spikes(cube: Runs, sample: np.ndarray) -> Runs:
     """The cube, with NaN in the pixels that hold a value far beyond the sample's."""
-    limit = FAR * ordinary_limit(np.abs(sample).max(axis=1))
-    return cube.map(partial(_masked, limit=limit))
+    return cube.map(partial(_masked, limit=spike_limit(sample)))
 
 
 def _masked(tile: np.ndarray, limit: float) -> np.ndarray:

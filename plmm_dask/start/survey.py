@@ -8,7 +8,7 @@ import numpy as np
 
 from ..tiles.reduce import reduce_tiles
 from ..tiles.runs import Runs, Step, made
-from .outliers import FAR, ordinary_limit
+from .outliers import unspiked
 from .sampling import Design, Pixels
 
 SAMPLE_PIXELS = 16_384
@@ -32,9 +32,7 @@ class Survey:
     @property
     def mean(self) -> np.ndarray:
         """The sample's mean spectrum, without any spike."""
-        peaks = np.abs(self.sample.spectra).max(axis=1)
-        ordinary = peaks <= FAR * ordinary_limit(peaks)
-        return self.sample.spectra.mean(axis=0, dtype=np.float64, where=ordinary[:, None])
+        return unspiked(self.sample.spectra).mean(axis=0, dtype=np.float64)
 
     def on(self, bands: np.ndarray) -> "Survey":
         """With only the bands at these positions."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_SLAB = 2**17
+SLAB = 2**17
 """Values handled at a time: few enough to stay in the cache from one step to the next."""
 
 
@@ -68,5 +68,5 @@ class Packed:
 
 
 def _slabs(Y: np.ndarray) -> list[slice]:
-    step = max(1, _SLAB // Y.shape[1])
+    step = max(1, SLAB // Y.shape[1])
     return [slice(first, first + step) for first in range(0, len(Y), step)]
