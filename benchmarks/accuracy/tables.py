@@ -13,7 +13,7 @@ import plmm_dask as plmm
 from plmm_dask import baselines, metrics
 
 from . import printed, scenes
-from .dirty import WORST_ANGLE
+from .dirty import OUTCOMES, WORST_ANGLE
 from .markdown import spread, table
 
 BASELINES = (baselines.vca_fcls, baselines.sisal_fcls, baselines.fdns, baselines.aeb)
@@ -145,7 +145,7 @@ def references(data: Path, seeds: range) -> Iterator[str]:
 
 def other_generators(data: Path, seeds: range) -> Iterator[str]:
     """Scenes of every kind of map and variability, with random spectra, K, noise and size."""
-    groups = defaultdict(list)
+    groups, kinds = defaultdict(list), list(OUTCOMES)[1:]
     for kind, scene in scenes.other_scenes(data, seeds):
         cube, count, seed = scene["cube"], scene.sizes["endmember"], kind.pop("seed")
         results = [
@@ -159,18 +159,17 @@ def other_generators(data: Path, seeds: range) -> Iterator[str]:
         found = ours[0] / theirs[0], (ours[1] / theirs[1]) ** 2, (learned[1] / ours[1]) ** 2
         M, true = results[0].endmembers.values, scene["endmembers"].values
         right = metrics.angles(true, M[:, metrics.match(M, true)]).diagonal().max() < WORST_ANGLE
-        warned = bool(results[0].warnings)
+        outcome = bool(right), bool(results[0].warnings)
+        marks = [outcome == kind for kind in kinds]
         for place, label in enumerate([*(f"{k}: {v}" for k, v in kind.items()), "**All**"]):
-            groups[place, label].append(
-                (*found, abs(estimate - count) <= 1, warned and right, warned and not right)
-            )
+            groups[place, label].append((*found, abs(estimate - count) <= 1, *marks))
     rows = []
     for (_, label), found in sorted(groups.items()):
         angle, error, learned, *marked = np.transpose(found)
-        counts = (int(marks.sum()) for marks in (error > 1, learned < 1, *marked))
+        counts = (int(each.sum()) for each in (error > 1, learned < 1, *marked))
         rows.append([label, len(found), spread(angle), spread(error), spread(learned), *counts])
     header = ["", "Scenes", "aSAM ratio", "GMSE(A) ratio", "Learned / defaults"]
-    header += ["Worse than VCA", "Learned better", "K within 1", "False alarm", "Wrong, warned"]
+    header += ["Worse than VCA", "Learned better", "K within 1", *map(OUTCOMES.get, kinds)]
     yield from table(header, rows)
 
 
