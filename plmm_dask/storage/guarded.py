@@ -5,6 +5,8 @@ or a folder that has vanished, a disk that a worker has not mounted, a shard tha
 """
 
 import asyncio
+import hashlib
+import json
 import logging
 import random
 import re
@@ -17,6 +19,7 @@ from typing import Any, Self, TypeVar
 from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest, RangeByteRequest, Store
 from zarr.buffer import default_buffer_prototype
+from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore, MemoryStore, ZipStore
 
 from ..errors import PLMMError, StorageError
@@ -59,7 +62,7 @@ class GuardedStore(Store):
         self._folder = ""
         self._unlisted = False
         self._is_copy = False
-        self._has_gaps = True
+        self._pinned: bytes | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _is_copy=True)
@@ -87,10 +90,23 @@ class GuardedStore(Store):
         return view
 
     def without_gaps(self) -> Self:
-        """A read-only view of a store whose every chunk was written, so that none may be absent."""
+        """A read-only view of a store that we wrote whole, as it is now.
+
+        No chunk may be absent, nor come from a store that has since taken this one's place.
+        """
         view = self.with_read_only(True)
-        view._has_gaps = False
+        view._pinned = sync(view._identity())
         return view
+
+    async def _identity(self) -> bytes:
+        """A digest of our own root attributes. A user may add others, and arrays too."""
+        root = await self._read(ROOT, default_buffer_prototype())
+        try:
+            attributes = json.loads(root.to_bytes() if root else b"")["attributes"]
+        except (ValueError, KeyError):
+            return b""
+        ours = {name: value for name, value in attributes.items() if name.startswith("plmm_")}
+        return hashlib.sha256(json.dumps(ours, sort_keys=True).encode()).digest()
 
     @property
     def supports_writes(self) -> bool:
@@ -171,10 +187,15 @@ class GuardedStore(Store):
             doubt = " If the chunk was never written, reading needs the right to list the bucket."
             advice = doubt if self._unlisted and isinstance(error, DeniedError) else ""
             raise StorageError(f"Chunk {key} could not be read. {error}{advice}") from None
+        if self._pinned is not None and self._pinned != await self._identity():
+            raise StorageError(
+                f"{self.place} was replaced or removed after it was opened, or a worker does not "
+                "see it. Open it again, from a shared disk or a bucket if you use a cluster."
+            )
         part = isinstance(byte_range, RangeByteRequest)
         if value is None and not part:
             await self._require_array(key)
-            if not self._has_gaps:
+            if self._pinned is not None:
                 raise StorageError(
                     f"Chunk {key} of {self.place} is missing. Copy the store again from its source."
                 )

@@ -13,6 +13,7 @@ import xarray as xr
 import zarr
 from zarr.storage import FsspecStore, LocalStore, MemoryStore
 
+import plmm_dask as plmm
 from plmm_dask.errors import ExistsError, InputError, NotFoundError, StorageError
 from plmm_dask.storage import (
     check_writable,
@@ -22,6 +23,7 @@ from plmm_dask.storage import (
     open_store,
     require_finished,
 )
+from tests import plain
 from tests.s3 import Refusal
 
 
@@ -268,3 +270,18 @@ def test_a_kill_at_any_step_leaves_a_whole_store_or_none(tmp_path, replacing):
         assert read(target).v.values.tolist() == [3] * 4
         assert [path.name for path in target.parent.iterdir()] == ["out.zarr"]
         assert sorted(path.name for path in target.iterdir()) == ["v", "zarr.json"]
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_an_open_result_never_shows_the_maps_of_its_replacement(tmp_path, bucket, remote):
+    cube = plain.scene(shape=(9, 8))[0]
+    first, second = (plmm.unmix(c, 3, max_iter=1, tol=0) for c in (cube, 2 * cube[::-1]))
+    target = bucket.url("r.zarr") if remote else tmp_path / "r.zarr"
+    options = {"storage_options": bucket.options}
+    first.save(target, **options)
+    held = plmm.open_result(target, **options)
+    zarr.open_group(open_store(target, read_only=False, **options)).attrs["remark"] = "mine"
+    np.testing.assert_array_equal(held.abundances, first.abundances)
+    second.save(target, overwrite=True, **options)
+    with pytest.raises(StorageError, match="replaced or removed after it was opened"):
+        held.abundances.compute()
