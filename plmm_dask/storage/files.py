@@ -131,12 +131,16 @@ class File:
             self._send(lambda: self.system.makedirs(self.key.rpartition("/")[0], exist_ok=True))
         self._send(lambda: self.system.put_file(source, self.key))
 
-    def move_to(self, target: "File") -> None:
-        """Put this remote file in the place of another on the same service. It may also remain."""
+    def copy_from(self, source: "File") -> None:
+        """Make this remote file a copy of another, if their service can copy."""
+        self._send(lambda: self.system.cp_file(source.key, self.key))
+
+    def move_from(self, source: "File") -> None:
+        """Put another file of the same service in this one's place. The other may also remain."""
         try:
-            self._send(lambda: self.system.cp_file(self.key, target.key))
+            self.copy_from(source)
         except NotImplementedError:  # Such services, SFTP for one, rename with a literal ``mv``.
-            self._send(lambda: self.system.mv(self.key, target.key))
+            self._send(lambda: self.system.mv(source.key, self.key))
 
     def remove(self) -> None:
         """Remove this remote file."""

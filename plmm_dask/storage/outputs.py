@@ -10,7 +10,7 @@ from .redaction import split_url
 
 
 class RemotePath(PurePosixPath):
-    """A URL without its scheme, which answers as much as choosing names asks of a `Path`.
+    """A URL without its scheme, which answers as much as an export asks of a `Path`.
 
     Each target gets a subclass, as the paths derived from a path share nothing but its class.
     """
@@ -36,6 +36,12 @@ class RemotePath(PurePosixPath):
     def is_dir(self) -> bool:
         """Only the bucket itself: within it, a name may be both an object's and a folder's."""
         return len(self.parts) == 1
+
+    def hardlink_to(self, source: "RemotePath") -> None:
+        self.file.copy_from(source.file)
+
+    def replace(self, target: "RemotePath") -> None:
+        target.file.move_from(self.file)
 
     def unlink(self, missing_ok: bool = False) -> None:
         if not missing_ok or self.is_file():

@@ -12,6 +12,8 @@ from zarr.core.sync import sync
 from ..errors import ExistsError, PLMMError, StorageError
 from ..tiles.watch import watched
 from .claims import claimed
+from .failures import DeniedError
+from .files import File
 from .opening import open_store
 from .outputs import RemotePath, as_given
 from .places import overlaps
@@ -70,11 +72,7 @@ def staged(paths: Sequence[Path], overwrite: bool, inputs: Sequence[str]) -> Ite
                     os.fsync(handle.fileno())
             with _turn(folder) as door:
                 check_free(paths, overwrite, inputs)
-                if remote:
-                    _upload(files, folder, door)
-                else:
-                    for file, path in zip(files, paths, strict=True):
-                        os.replace(file, path)
+                _install(files, paths, door)
     except PLMMError:
         raise
     except OSError as error:
@@ -90,6 +88,7 @@ def _turn(folder: Path | RemotePath) -> Iterator[ClaimedStore]:
     door = folder / _DOOR
     url, options = (door.url, door.options) if isinstance(door, RemotePath) else (door, None)
     store = open_store(url, storage_options=options, read_only=False)
+    store.place = str(as_given(folder))
     try:
         with claimed(store, queue=True) as claim:
             yield ClaimedStore(store, claim)
@@ -99,15 +98,76 @@ def _turn(folder: Path | RemotePath) -> Iterator[ClaimedStore]:
                 door.rmdir()
 
 
-def _upload(files: Sequence[Path], folder: RemotePath, door: ClaimedStore) -> None:
-    """All files reach the bucket before any takes its place, by a copy within the bucket."""
+def _install(files: list[Path], paths: Sequence[Any], door: ClaimedStore) -> None:
+    """Move all ``files`` to ``paths``, or none. Until then the door holds what they replace."""
+    inside, several = paths[0].parent / _DOOR, len(paths) > 1
+    spares = {path: inside / path.name for path in paths if several and _is_taken(path)}
+    changed: list[Any] = []
     try:
-        sent = [(folder / _DOOR / f"{index}.part").file for index in range(len(files))]
-        for file, copy in zip(files, sent, strict=True):
-            copy.upload(str(file))
-        for file, copy in zip(files, sent, strict=True):
+        ready = [_sent(file, inside / f"{index}.part") for index, file in enumerate(files)]
+        for path, spare in spares.items():
+            _keep(path, spare, changed)
+        for file, path in zip(files, paths, strict=True):
+            # After a kill, a new image must not be read by the header of an old one.
+            if path.suffix == ".hdr" and path in spares and not _holds(spares[path], file):
+                changed.append(path)
+                with suppress(DeniedError):
+                    path.unlink(missing_ok=True)
+        for source, path in zip(ready, paths, strict=True):
             sync(door.require_writable())
-            copy.move_to((folder / file.name).file)
-    finally:
-        with suppress(PLMMError):
-            sync(door.clear_but())
+            changed += [path] * several
+            source.replace(path)
+    except BaseException as error:
+        if not _restore(changed, spares, door):
+            raise StorageError(
+                f"{str(error) or 'The writing was interrupted.'} Old and new files may now be "
+                f"mixed, so write them again. The old ones are kept in {as_given(inside)}."
+            ) from None
+        _tidy(door)
+        raise
+    _tidy(door)
+
+
+def _sent(file: Path, part: Path | RemotePath) -> Path | RemotePath:
+    """The file, where one step can put it in place: on the same disk, or in the same bucket."""
+    if isinstance(part, Path):
+        return file
+    part.file.upload(str(file))
+    return part
+
+
+def _keep(path: Any, spare: Any, changed: list[Any]) -> None:
+    """Give a file a second name, or else move it there."""
+    try:
+        spare.hardlink_to(path)
+    except (NotImplementedError, OSError) as error:
+        if isinstance(error, PLMMError):
+            raise
+        path.replace(spare)
+        changed.append(path)
+
+
+def _holds(path: Path | RemotePath, file: Path) -> bool:
+    """Whether a file has the contents of a small local one."""
+    content, found = file.read_bytes(), path.file if isinstance(path, RemotePath) else File.at(path)
+    return found.is_file() and found.head(len(content) + 1) == content
+
+
+def _restore(changed: list[Any], spares: dict[Any, Any], door: ClaimedStore) -> bool:
+    """Undo the changes, and say whether that worked."""
+    undone = True
+    for path in dict.fromkeys(changed):
+        try:
+            sync(door.require_writable())
+        except PLMMError:  # The service is gone, or another writer has taken over.
+            return False
+        try:
+            spares[path].replace(path) if path in spares else path.unlink(missing_ok=True)
+        except OSError:
+            undone = False
+    return undone
+
+
+def _tidy(door: ClaimedStore) -> None:
+    with suppress(PLMMError):
+        sync(door.clear_but())

@@ -1,8 +1,10 @@
 """Exports to a disk that fills, and to a bucket."""
 
 import json
+import os
 import resource
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -72,6 +74,47 @@ def test_a_failed_upload_leaves_the_old_files(result, bucket, proxy):  # noqa: F
     assert bucket.names() == ["a.hdr", "a.img"] and b"old" not in bucket.objects().values()
     with pytest.raises(NotFoundError, match="bucket"):
         result.export("s3://never-made/a.img", **options)
+
+
+@pytest.mark.parametrize("links", [True, False])
+@pytest.mark.parametrize("failure", [KeyboardInterrupt(), PermissionError(13, "In use")])
+def test_files_take_their_places_all_or_none(result, tmp_path, monkeypatch, failure, links):
+    def replace(source, target):
+        if target.name == "a_rmse.img" and source.parent.name.startswith(".plmm-partial"):
+            raise failure
+        os.replace(source, target)
+
+    def refuse(*_):
+        raise PermissionError(1, "This disk has no hard links")
+
+    for name in ("a.img", "a.hdr", "a_rmse.img"):
+        (tmp_path / name).write_text(name)
+    before, layers = files(tmp_path), ["abundances", "uncertainty", "rmse"]
+    monkeypatch.setattr(Path, "replace", replace)
+    monkeypatch.setattr(Path, "hardlink_to", Path.hardlink_to if links else refuse)
+    with pytest.raises((KeyboardInterrupt, StorageError)):
+        result.export(tmp_path / "a.img", layers=layers, overwrite=True)
+    assert files(tmp_path) == before
+
+
+@pytest.mark.parametrize("lasting", [False, True])
+def test_a_bucket_never_holds_a_new_image_under_an_old_header(result, bucket, proxy, lasting):  # noqa: F811
+    def fault(method, path):
+        last = method == "PUT" and path == f"/{bucket.name}/a.hdr" and not refused
+        refused.extend([path] * last)
+        return Refusal(400, "Quota") if last or (lasting and refused) else None
+
+    for name in ("a.img", "a.hdr"):
+        bucket.put(name, name.encode())
+    before, refused, proxy.fault = bucket.objects(), [], fault
+    options = {"layers": "rmse", "overwrite": True, "storage_options": proxy.options}
+    with pytest.raises(StorageError, match="may now be mixed" if lasting else "a.hdr cannot be"):
+        result.export(bucket.url("a.img"), **options)
+    if lasting:
+        assert not bucket.names("a.hdr")
+        assert [*bucket.objects(".plmm-writing/a.").values()] == [*before.values()]
+    else:
+        assert bucket.objects() == before
 
 
 def test_the_commands_write_to_a_bucket_but_not_into_their_input(result, bucket, capsys):  # noqa: F811
