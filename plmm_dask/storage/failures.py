@@ -163,3 +163,16 @@ def explained(target: Any, storage_options: StorageOptions = None) -> Iterator[N
             raise
         # The driver's own message may quote credentials, so it stays out of the traceback.
         raise translate(error, describe(target), secrets_of(target, storage_options)) from None
+
+
+@contextmanager
+def as_unicode(target: Any) -> Iterator[None]:
+    """Explain a name that cannot be written, as it came from a file name in another encoding."""
+    try:
+        yield
+    except UnicodeEncodeError as error:
+        near = error.object[max(0, error.start - 20) : error.end + 20]
+        raise InputError(
+            f"Could not write in {describe(target)}: the name in {near!a} is not valid Unicode. "
+            "Rename that file, folder or endmember."
+        ) from None

@@ -88,7 +88,8 @@ def driver_arguments(url: str, storage_options: Mapping[str, Any]) -> tuple[str,
         if user or query:
             raise InputError(
                 f"The URL of {bare} holds credentials or a query, which S3 does not take. Put them "
-                'in the environment, or in the storage options as "key" and "secret".'
+                'in the environment, or in the storage options as "key" and "secret". A name '
+                'cannot hold "?".'
             )
         return url.rstrip("/"), s3_options(options)
     return url, options

@@ -20,6 +20,7 @@ StorageOptions: TypeAlias = Mapping[str, Any] | None
 _FILE_SCHEME = re.compile(r"^(file|local)://(localhost(?=/))?")
 _CHAIN = re.compile(r"::(?=(?:\w+::)*\w+://)")
 _LOCAL_ARCHIVE = re.compile(r"^(zip|tar)(://[^:]*)?::(?!.*://)")
+_UNDECODED = re.compile(r"[\ud800-\udfff]")
 _ALIASES = {"s3a": "s3", "gcs": "gs", "az": "abfs", "abfss": "abfs"}
 
 
@@ -33,6 +34,8 @@ def as_text(target: Any) -> str:
         )
     if not (text := os.fsdecode(target)):
         raise InputError("The location is empty. Give a path or a URL.")
+    if "\0" in text or ("://" in _FILE_SCHEME.sub("", text) and _UNDECODED.search(text)):
+        raise InputError("The location holds a NUL or is not valid Unicode. Choose another name.")
     return text
 
 

@@ -12,7 +12,7 @@ from zarr.core.sync import sync
 from ..errors import ExistsError, PLMMError, StorageError
 from ..tiles.watch import watched
 from .claims import claimed
-from .failures import DeniedError
+from .failures import DeniedError, as_unicode, explained
 from .files import File
 from .opening import open_store
 from .outputs import RemotePath, as_given
@@ -24,7 +24,7 @@ _DOOR = ".plmm-writing"
 
 
 def check_free(paths: Sequence[Path], overwrite: bool, inputs: Sequence[str]) -> None:
-    """Refuse to write onto or into an input, onto a folder, or unasked onto a file."""
+    """Refuse to write onto or into an input, onto what is no file, or unasked onto a file."""
     for path in paths:
         for source in inputs:
             if overlaps(as_given(path), source):
@@ -32,8 +32,11 @@ def check_free(paths: Sequence[Path], overwrite: bool, inputs: Sequence[str]) ->
                     f"Writing {as_given(path)} would change {source}, which is an input. "
                     "Choose another name."
                 )
-        if path.is_dir():
-            raise ExistsError(f"{as_given(path)} is a folder. Choose another name.")
+        with explained(as_given(path)):
+            if path.is_dir():
+                raise ExistsError(f"{as_given(path)} is a folder. Choose another name.")
+            if isinstance(path, Path) and path.exists() and not path.is_file():
+                raise ExistsError(f"{path} is a device or a pipe. Give the name of a file.")
     if not overwrite and (taken := [str(as_given(path)) for path in paths if _is_taken(path)]):
         raise ExistsError(
             f"{', '.join(taken)} already exist{'s' * (len(taken) == 1)}. Choose another name, or "
@@ -64,7 +67,7 @@ def staged(paths: Sequence[Path], overwrite: bool, inputs: Sequence[str]) -> Ite
     try:
         near.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".plmm-partial-", dir=near) as scratch:
-            with watched():
+            with watched(), as_unicode(as_given(folder)):
                 yield Path(scratch)
             files = [Path(scratch, path.name) for path in paths]
             for file in () if remote else files:

@@ -25,7 +25,7 @@ from ..errors import ExistsError, InputError, PLMMError, StorageError
 from ..tiles.watch import watched
 from .claims import CLAIM, claimed, require_claim
 from .drivers import REQUESTS, for_each
-from .failures import DeniedError, explained
+from .failures import DeniedError, as_unicode, explained
 from .guarded import ROOT, ROOT_KEYS, UNFINISHED, GuardedStore
 from .opening import open_store, top_names
 from .places import StorageOptions, Target, describe, overlaps
@@ -191,7 +191,7 @@ def _written(
 ) -> Iterator[Store]:
     sync(unfinished.delete_dir(""))
     zarr.create_group(unfinished, zarr_format=3, attributes=dict(attrs or {}))
-    with watched():
+    with watched(), as_unicode(store):
         yield unfinished
     if attrs:
         zarr.open_group(unfinished, mode="r+", use_consolidated=False).attrs.update(attrs)

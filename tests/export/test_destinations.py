@@ -11,7 +11,7 @@ import pytest
 
 import plmm_dask as plmm
 from plmm_dask.cli import main
-from plmm_dask.errors import ExistsError, NotFoundError, StorageError
+from plmm_dask.errors import ExistsError, InputError, NotFoundError, StorageError
 from tests import plain
 from tests.s3 import Refusal, bucket, proxy  # noqa: F401
 
@@ -115,6 +115,38 @@ def test_a_bucket_never_holds_a_new_image_under_an_old_header(result, bucket, pr
         assert [*bucket.objects(".plmm-writing/a.").values()] == [*before.values()]
     else:
         assert bucket.objects() == before
+
+
+def test_a_pipe_or_device_is_not_replaced(result, tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe.csv")
+    with pytest.raises(ExistsError, match="device or a pipe"):
+        result.export(pipe, overwrite=True)
+    assert pipe.is_fifo()
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        ("a\0.img", "NUL"),
+        ("caf\udce9.tif", "not valid Unicode"),
+        ("memory://caf\udce9.csv", "not valid Unicode"),
+        ("x" * 300 + ".sli", "too long"),
+        ("x" * 245 + ".tif", "too long"),
+    ],
+    ids=["NUL", "Latin-1", "Latin-1 URL", "long", "long with the layer"],
+)
+def test_an_impossible_name_gets_a_message(result, tmp_path, monkeypatch, name, said):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(plmm.PLMMError, match=said):
+        result.export(name)
+    assert not files(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.csv", "a.sli", "a.zarr"])
+def test_an_endmember_named_after_a_file_in_another_encoding(result, tmp_path, name):
+    named = result.rename(["caf\udce9", "b", "c"])
+    with pytest.raises(InputError, match=r"caf.udce9.*not valid Unicode"):
+        (named.save if name == "a.zarr" else named.export)(tmp_path / name)
 
 
 def test_the_commands_write_to_a_bucket_but_not_into_their_input(result, bucket, capsys):  # noqa: F811

@@ -1,9 +1,10 @@
 """Which files an export writes, from its target and options."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ...errors import InputError
 
@@ -90,7 +91,8 @@ def _output(format: str, layer: str, path: Path) -> Output:
 
 
 def _chosen(given: str | Sequence[str] | None, known: Sequence[str], option: str) -> list[str]:
-    names = [given] if isinstance(given, str) else list(given or ())
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    names: list[Any] = [] if given is None else [*given] if several else [given]
     for name in names:
         if str(name).lower() not in known:
             raise InputError(f"{option} must be among {', '.join(known)}; it cannot be {name!r}.")

@@ -12,7 +12,7 @@ import dask.array as da
 from ...io.geo.georef import georeferencing
 from ...library.spectra_array import display_names
 from ...result.data import ResultData
-from ...storage import StorageOptions
+from ...storage import StorageOptions, explained
 from ...storage.outputs import as_given, output_path
 from ...storage.places import as_text
 from ...storage.staging import staged
@@ -37,9 +37,10 @@ def export(
 ) -> list[Any]:
     """Write a result's maps as GeoTIFF or ENVI, and its endmembers as CSV or an ENVI library."""
     path = output_path(target, storage_options)
-    is_folder = path.is_dir() or as_text(target).endswith(("/", os.sep))
     available = result._maps_at_hand()
-    outputs = plan(path, is_folder, format, layers, available)
+    with explained(target):
+        is_folder = path.is_dir() or as_text(target).endswith(("/", os.sep))
+        outputs = plan(path, is_folder, format, layers, available)
     paths = [path for output in outputs for path in output.paths]
     maps = [output for output in outputs if output.layer != "endmembers"]
     with staged(paths, overwrite, result.inputs) as folder:
@@ -53,7 +54,8 @@ def export(
     for output in maps if overwrite else ():
         # GDAL would prefer the old file's statistics and overviews to the new file's own data.
         for sidecar in (".aux.xml", ".ovr"):
-            output.path.with_name(output.path.name + sidecar).unlink(missing_ok=True)
+            with explained(target):
+                output.path.with_name(output.path.name + sidecar).unlink(missing_ok=True)
     return [as_given(path) for path in paths]
 
 
