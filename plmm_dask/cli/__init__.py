@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import PLMMError, PLMMWarning
 from .parser import build_parser
+from .terminal import say
 
 INTERRUPTED = 130
 
@@ -23,13 +24,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             getattr(import_module(f".{module}", __name__), function)(args)
         except KeyboardInterrupt:
             resume = " The same command resumes." if getattr(args, "checkpoint", None) else ""
-            print(f"\nplmm: interrupted.{resume}", file=sys.stderr)
+            say(f"\nplmm: interrupted.{resume}", file=sys.stderr)
             return INTERRUPTED
         except (PLMMError, OSError) as error:
-            print(f"plmm: error: {error}", file=sys.stderr)
+            say(f"plmm: error: {error}", file=sys.stderr)
+            return 1
+        except MemoryError:
+            cure = "Use fewer workers or a smaller --tile, or a machine with more."
+            say(f"plmm: error: The memory ran out. {cure}", file=sys.stderr)
             return 1
     return 0
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    print(f"plmm: warning: {message}", file=sys.stderr)
+    say(f"plmm: warning: {message}", file=sys.stderr)

@@ -5,6 +5,7 @@ from argparse import Namespace
 from ..io import convert as conversion
 from ..storage import describe
 from .resources import cluster, library, one_result, open_options
+from .terminal import say
 
 
 def convert(args: Namespace) -> None:
@@ -12,7 +13,7 @@ def convert(args: Namespace) -> None:
         cube = conversion.convert(
             args.input, args.output, tile=args.tile, overwrite=args.overwrite, **open_options(args)
         )
-    print(f"Saved {describe(args.output)}: {' x '.join(map(str, cube.shape))} (y, x, band)")
+    say(f"Saved {describe(args.output)}: {' x '.join(map(str, cube.shape))} (y, x, band)")
 
 
 def export(args: Namespace) -> None:
@@ -25,13 +26,13 @@ def export(args: Namespace) -> None:
             overwrite=args.overwrite,
             storage_options=args.storage_options,
         )
-    print(*paths, sep="\n")
+    say(*paths)
 
 
 def report(args: Namespace) -> None:
     result = one_result(args)
     with cluster(args):
-        print(
+        say(
             result.report(
                 args.output, overwrite=args.overwrite, storage_options=args.storage_options
             )
@@ -47,9 +48,9 @@ def identify(args: Namespace) -> None:
         pairs = zip(match["candidate"].values, match["candidate_angle"].values, strict=True)
         nearest = [f"{name} ({angle:.1f}°)" for name, angle in pairs if name]
         doubt = "; not distinctive" if nearest and not match["distinctive"] else ""
-        print(f"{label}: {', '.join(nearest) or 'no match'}{doubt}")
+        say(f"{label}: {', '.join(nearest) or 'no match'}{doubt}")
     if not found["distinctive"].all() and not args.continuum:
-        print(
+        say(
             "Where a match is not distinctive, another material or a flat spectrum is nearly as "
             "close. For minerals, try --wavelength-range 2000 2450 --continuum."
         )

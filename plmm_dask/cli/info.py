@@ -18,6 +18,7 @@ from ..run.given_spectra import given_spectra
 from ..run.preparation import prepare
 from ..run.progress import Progress
 from .resources import cluster, open_options
+from .terminal import say
 
 Fact = tuple[str, str]
 
@@ -28,7 +29,7 @@ def info(args: Namespace) -> None:
     except InputError:
         if not is_result(args.input, args.storage_options):
             raise
-        print(open_result(args.input, storage_options=args.storage_options))
+        say(open_result(args.input, storage_options=args.storage_options))
         return
     _show(_described(cube))
     if args.no_scan:
@@ -40,7 +41,7 @@ def info(args: Namespace) -> None:
 
 def _show(facts: Iterator[Fact]) -> None:
     for name, text in facts:
-        print(f"{name:12} {text}", flush=True)
+        say(f"{name:12} {text}")
 
 
 def _described(cube: xr.DataArray) -> Iterator[Fact]:

@@ -20,6 +20,7 @@ from ..show.export.plan import plan
 from ..storage.outputs import as_given, output_path
 from ..storage.staging import check_free, staged
 from .resources import cluster, open_options
+from .terminal import say
 
 
 def library(args: Namespace) -> None:
@@ -39,9 +40,9 @@ def library(args: Namespace) -> None:
             write_sli(named, *binary)
         _write_table(named, table, with_spectra=not binary)
     for note in found.attrs["notes"]:
-        print(note)
-    print(", ".join(f"{name}: {n}" for name, n in Counter(found["class"].values).items()))
-    print(*map(as_given, paths), sep="\n")
+        say(note)
+    say(", ".join(f"{name}: {n}" for name, n in Counter(found["class"].values).items()))
+    say(*map(as_given, paths))
 
 
 def _paths(target: Path) -> list[Path]:

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn
@@ -19,9 +20,11 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **settings)
 
     def error(self, message: str) -> NoReturn:
-        if message.startswith("unrecognized arguments"):  # their values may be secrets
-            flags = [word.partition("=")[0] for word in message.split() if word.startswith("-")]
+        """A misplaced argument may be a secret, so only flags and plain words are repeated."""
+        if message.startswith("unrecognized arguments"):
+            flags = re.findall(r" (--[\w-]+|-\w)(?=[ =]|$)", message)
             message = f"unknown option {', '.join(flags)}" if flags else "too many arguments"
+        message = re.sub(r"(invalid [\w ]+): .*?[:@?].*?( \(choose from .*|$)", r"\1\2", message)
         self.exit(2, f"plmm: error: {message}. See `{self.prog} --help`.\n")
 
 
@@ -135,11 +138,6 @@ def _places(parser: argparse.ArgumentParser) -> None:
     add("--layer", metavar="NAME", help="the layer of a vector file")
     add("--labels", nargs="+", metavar="VALUE=NAME", help="the raster's values to take, and names")
     add("--per-class", type=int, default=200, metavar="N", help="most spectra (default: 200)")
-    for name, text in {
-        "drop-noisy-bands": "leave out bands that are mostly noise",
-        "ignore-outliers": "keep far-out pixels from moving the endmembers",
-    }.items():
-        add(f"--{name}", action=argparse.BooleanOptionalAction, default=True, help=text)
     add("--seed", type=int, default=0, help="seeds the sample of a larger class (default: 0)")
 
 

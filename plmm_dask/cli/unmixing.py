@@ -18,6 +18,7 @@ from ..io.origin import origin
 from ..options import STARTS, count, whole_number
 from ..storage import check_writable, describe
 from .resources import cluster, library, one_result, open_options
+from .terminal import say
 
 
 def unmix(args: Namespace) -> None:
@@ -62,7 +63,7 @@ def _save(result: Result | Results, args: Namespace) -> None:
     saving = {"overwrite": args.overwrite, "storage_options": args.storage_options}
     result.save(args.output, variability=args.save_variability, **saving)
     if not args.quiet:
-        print(f"Saved {describe(args.output)}")
+        say(f"Saved {describe(args.output)}")
 
 
 def demo(args: Namespace) -> None:
@@ -75,7 +76,7 @@ def demo(args: Namespace) -> None:
     for path in (scene, saved, page):
         if path.exists() and not args.overwrite:
             raise ExistsError(f"{path} exists. Give another folder, or add --overwrite.")
-    print(
+    say(
         f"A synthetic scene of {size} x {size} pixels, {truth.sizes['band']} bands and {K} "
         f"endmembers, on {args.workers} local workers.\nThe first run compiles the kernels, which "
         "takes some seconds.",
@@ -86,13 +87,13 @@ def demo(args: Namespace) -> None:
         result = api.unmix(scene, K, tile=(tile, tile), seed=args.seed, progress=True)
         result.save(saved, overwrite=args.overwrite)
         errors = metrics.evaluate(result, truth)
-        print("\nErrors against the truth")
-        print(f"  aSAM      {errors['asam']:9.3f}   mean angle of the endmembers, in degrees")
-        print(f"  GMSE(A)   {errors['gmse_abundances']:9.2e}   abundances")
-        print(f"  GMSE(dM)  {errors['gmse_variability']:9.2e}   variability")
-        print(f"  RE        {errors['reconstruction_error']:9.2e}   reconstruction")
-        print(f"\nResult: {saved}")
+        say("\nErrors against the truth")
+        say(f"  aSAM      {errors['asam']:9.3f}   mean angle of the endmembers, in degrees")
+        say(f"  GMSE(A)   {errors['gmse_abundances']:9.2e}   abundances")
+        say(f"  GMSE(dM)  {errors['gmse_variability']:9.2e}   variability")
+        say(f"  RE        {errors['reconstruction_error']:9.2e}   reconstruction")
+        say(f"\nResult: {saved}")
         if find_spec("matplotlib") is None:
-            print('A report needs matplotlib: pip install "plmm-dask[plot]"')
+            say('A report needs matplotlib: pip install "plmm-dask[plot]"')
         else:
-            print(f"Report: {result.report(page, overwrite=args.overwrite)}")
+            say(f"Report: {result.report(page, overwrite=args.overwrite)}")

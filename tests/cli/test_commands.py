@@ -1,5 +1,7 @@
+import io
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -118,6 +120,11 @@ def test_the_other_commands_follow_on(command, folder):
         ("unmix in.zarr in.zarr --overwrite", "input"),
         ('unmix in.zarr out.zarr --storage-options {"secret":hunter2}', "JSON object"),
         ("unmix in.zarr out.zarr --secret hunter2", "unknown option --secret"),
+        ('--storage-options {"secret":"hunter2"} info in.zarr', "invalid choice (choose from"),
+        ("unmix in.zarr out.zarr -k https://me:hunter2@host/a.tif", "invalid int value"),
+        ("unmix in.zarr out.zarr --secret 1 -xhunter2", "unknown option --secret."),
+        ("unmx in.zarr out.zarr", "'unmx'"),
+        ("library in.zarr places.csv out.csv --no-drop-noisy-bands", "unknown option"),
         ("info library.csv", "library.csv"),
         ("export in.zarr maps", "not a result"),
     ],
@@ -129,6 +136,21 @@ def test_bad_input_gets_one_message(command, folder, line, message):
     assert text.count("plmm: error:") == 1
     assert "hunter2" not in text
     assert sorted(path.name for path in folder.iterdir()) == ["in.zarr", "library.csv"]
+
+
+def test_names_neither_steer_the_terminal_nor_break_on_its_encoding(folder, monkeypatch):
+    text = (folder / "library.csv").read_text().replace("soil", "土\x1b[2J")
+    (folder / "library.csv").write_text(text, "utf-8")
+    plmm.unmix("in.zarr", 3, max_iter=1, tol=0).save("out.zarr")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert main(["identify", "out.zarr", "library.csv"]) == 0
+    assert rb"\u571f [2J" in sys.stdout.buffer.getvalue()
+
+
+def test_running_out_of_memory_gets_one_message(command, monkeypatch):
+    monkeypatch.setattr("plmm_dask.io.convert.convert", Mock(side_effect=MemoryError))
+    status, text = command("convert in.zarr out.zarr")
+    assert (status, text.count("\n")) == (1, 1) and "memory ran out" in text
 
 
 @pytest.mark.slow
