@@ -93,7 +93,7 @@ def endmembers(
             keys[SPREAD] = axis.shade(ax, low[:, k] + shift, high[:, k] + shift, **shade)
         if start:
             look = {"color": style["color"] if together else canvas.COLORS[1], "dashes": (4, 4)}
-            keys[START] = axis.line(ax, first[:, k] + shift, 0.7, zorder=4, **look)
+            keys[START] = axis.line(ax, first[:, k] + shift, 0.7, zorder=2.5, **look)
     entries = [(_in_grey(key) if together else artist, key) for key, artist in keys.items()]
     if together and not stacked:
         legends.beside(panels[0], [*zip(lines, names, strict=True), *entries], axes is None)

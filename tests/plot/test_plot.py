@@ -94,6 +94,7 @@ def test_endmembers_with_gap_start_and_spread():
     result = unmixed()
     ax = plot.endmembers(result).axes[1]
     estimate, start = ax.lines
+    assert start.get_zorder() < estimate.get_zorder()
     assert np.flatnonzero(np.isnan(estimate.get_xdata())).tolist() == [10]
     np.testing.assert_array_equal(finite(estimate.get_xdata()), result.endmembers["wavelength"])
     np.testing.assert_array_equal(finite(estimate.get_ydata()), result.endmembers[:, 1])
