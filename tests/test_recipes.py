@@ -11,90 +11,48 @@ import pytest
 import rasterio
 import s3fs
 import scipy.io
-from pyogrio.raw import write as write_vectors
-from shapely import box, to_wkb
 
 import plmm_dask as plmm
-from tests.io.granules import netcdf
+from docs.recipes import draw
 from tests.manual import DOCS, follow
+from tests.recipe_files import EMIT_MASK, FILES, PLOTS, lay_out
 from tests.s3 import KEY, SECRET, Bucket, endpoint
 
 pytestmark = pytest.mark.slow
 
-EMIT_MASK = "formats/EMIT_L2A_MASK_001_20220827T060753_9999999_999.nc"
-FILES = {
-    "enmap.tif": "formats/enmap_potsdam_tile_160_64.tif",
-    "library.sli": "spectra/library_berlin.sli",
-    "library.hdr": "spectra/library_berlin.hdr",
-    "library.csv": "spectra/library_berlin.csv",
-    "jasper.mat": "scenes/jasperRidge2_R198.mat",
-    "cuprite.mat": "scenes/Rcuprite50x90x188.mat",
-    "usgs.mat": "spectra/USGS_1995_Library.mat",
-    "endmembers.csv": "spectra/basic_endmember_library.csv",
-    "EMIT_L2A_MASK.nc": EMIT_MASK,
-}
-PLOTS = [("roof", 25, 7), ("tree", 0, 0), ("tree", 1, 7), ("grass", 30, 30)]
-"""The class, row and column of squares of 2 x 2 pixels, read off the recipe for cover fractions."""
 
-
-@pytest.fixture(autouse=True)
-def folder(data, tmp_path, monkeypatch):
-    """The working folder, with the real files under the recipes' names."""
+@pytest.fixture
+def recipe(data, tmp_path, monkeypatch):
+    """Follows a page, in a folder with the real files under the recipes' names."""
     monkeypatch.chdir(tmp_path)
-    for name, source in FILES.items():
-        shutil.copy(data / source, name)
 
+    def run(name):
+        lay_out(data, name)
+        return follow(DOCS / "recipes" / f"{name}.md")
 
-def recipe(name):
-    return follow(DOCS / "recipes" / f"{name}.md")
-
-
-def write_wavelengths(data):
-    """The Cuprite crop has these of the USGS library's channels."""
-    channels = scipy.io.loadmat(data / "spectra/groundTruth_Cuprite_nEnd12.mat")["slctBnds"]
-    centres = plmm.open_library("usgs.mat")["wavelength"].values
-    np.savetxt("wavelengths.txt", centres[channels.ravel().astype(int) - 1])
-
-
-def write_plots():
-    with rasterio.open("enmap.tif") as file:
-        squares = [box(*file.window_bounds(((r, r + 2), (c, c + 2)))) for _, r, c in PLOTS]
-        place = {"crs": file.crs.to_wkt(), "geometry_type": "Polygon"}
-    cover = np.array([name for name, *_ in PLOTS], object)
-    write_vectors("plots.gpkg", to_wkb(squares), [cover], ["cover"], **place)
-
-
-def write_dates():
-    """The real scene; then with its roofs spread over a quarter of it; then in dimmer light."""
-    for name in ("june", "september", "october"):
-        shutil.copy("enmap.tif", f"{name}.tif")
-    with rasterio.open("september.tif", "r+") as built, rasterio.open("october.tif", "r+") as dim:
-        values = built.read()
-        dim.write(np.where(values == dim.nodata, values, 0.8 * values).astype(values.dtype))
-        values[:, :16, :16] = np.tile(values[:, 25:27, 7:9], (1, 8, 8))
-        built.write(values)
-
-
-def write_granule(data):
-    """Real EMIT spectra, repeated over the swath and the lookup table of the real mask granule."""
-    cube = plmm.open_cube(data / "formats/emit20250324t221005_jpl_unmix_ex")
-    image, grid = "downtrack crosstrack", "ortho_y ortho_x"
-    variables = {
-        "reflectance": (f"{image} bands", np.tile(cube.values, (20, 20, 1))),
-        "sensor_band_parameters/wavelengths": ("bands", cube["wavelength"].values, {"units": "nm"}),
-    }
-    with h5py.File(data / EMIT_MASK) as mask:
-        for name, dims in {"lat": image, "lon": image, "glt_y": grid, "glt_x": grid}.items():
-            variables[f"location/{name}"] = dims, mask[f"location/{name}"][:]
-        attrs = {name: mask.attrs[name] for name in ("spatial_ref", "geotransform")}
-    netcdf("EMIT_L2A_RFL.nc", variables, **attrs)
+    return run
 
 
 def test_every_recipe_has_a_test():
     assert [p.stem for p in DOCS.glob("recipes/*.md") if f"test_{p.stem}" not in globals()] == []
 
 
-def test_cover():
+def test_every_drawing_has_its_small_picture():
+    shown = []
+    for page in DOCS.glob("recipes/*.md"):
+        assert len(draw.pictures(page)) == page.read_text("utf-8").count("\nplmm.plot."), page.name
+        shown += draw.pictures(page)
+    assert sorted(shown) == sorted(DOCS.glob("recipes/pictures/*"))
+    assert max(path.stat().st_size for path in shown) < 80_000
+
+
+def test_the_pictures_are_drawn_from_the_page(data, tmp_path):
+    page = Path(shutil.copy(DOCS / "recipes/cover.md", tmp_path))
+    draw.draw(page, data)
+    assert [path.read_bytes()[1:4] for path in draw.pictures(page)] == [b"PNG"] * 2
+
+
+def test_cover(recipe):
     abundances = recipe("cover")["result"].abundances
     with rasterio.open("cover.tif") as file, rasterio.open("cover-maps/abundances.tif") as same:
         assert file.descriptions == ("impervious", "vegetation", "soil", "water")
@@ -103,23 +61,21 @@ def test_cover():
     assert abundances.mean(["y", "x"]).idxmax() == "vegetation"
 
 
-def test_blind(data):
+def test_blind(recipe, data):
     names = recipe("blind")
     assert abs(names["estimated"].endmembers.sizes["endmember"] - 4) <= 1
     reference = scipy.io.loadmat(data / "scenes/jasper_reference.mat")["M"]
     assert plmm.metrics.asam(names["result"].endmembers, reference) < 3
 
 
-def test_minerals(data):
-    write_wavelengths(data)
+def test_minerals(recipe):
     with pytest.warns(plmm.PLMMWarning, match="of a mixture of the others"):
         names = recipe("minerals")["named"].endmembers["endmember"].values
     doubtful = {name.split()[0]: name.endswith("?") for name in names}
     assert (doubtful["Alunite"], doubtful["Kaolinite"]) == (False, True)
 
 
-def test_places():
-    write_plots()
+def test_places(recipe):
     names = recipe("places")
     for abundances in (names["result"].abundances, plmm.open_result("plots.zarr").abundances):
         for name, row, column in PLOTS:
@@ -127,8 +83,7 @@ def test_places():
     assert names["library"].sizes["endmember"] == 6
 
 
-def test_dates():
-    write_dates()
+def test_dates(recipe):
     names = recipe("dates")
     assert names["results"].time.dt.month.values.tolist() == [6, 9]
     assert names["change"][:16, :16].mean() < -0.2
@@ -138,8 +93,7 @@ def test_dates():
     assert Path("september-maps/abundances.tif").exists()
 
 
-def test_emit(data):
-    write_granule(data)
+def test_emit(recipe, data):
     abundances = recipe("emit")["result"].abundances.values
     with h5py.File(data / EMIT_MASK) as mask:
         lines, samples = (mask[f"location/glt_{axis}"][:] for axis in "yx")
@@ -171,8 +125,8 @@ def my_bucket(monkeypatch):
     s3fs.S3FileSystem.clear_instance_cache()
 
 
-def test_bucket(my_bucket):
-    my_bucket.put("scene.tif", Path("enmap.tif").read_bytes())
+def test_bucket(recipe, data, my_bucket):
+    my_bucket.put("scene.tif", (data / FILES["enmap.tif"]).read_bytes())
     saved = recipe("bucket")["saved"]
     local = plmm.unmix("enmap.tif", 3, variability="learned")
     np.testing.assert_allclose(saved.abundances, local.abundances, atol=1e-4)
@@ -181,7 +135,7 @@ def test_bucket(my_bucket):
     assert json.loads(root)["attributes"]["plmm_settings"]["n_endmembers"] == 4
 
 
-def test_trust(capsys):
+def test_trust(recipe, capsys):
     names = recipe("trust")
     assert 0.05 < (names["high"] - names["low"]).mean() < 0.6
     assert "Surely mostly vegetation: " in capsys.readouterr().out
