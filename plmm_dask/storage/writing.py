@@ -9,6 +9,7 @@ the root metadata is back, `open_finished` reads that folder, and the next write
 """
 
 import os
+import re
 import warnings
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -31,6 +32,8 @@ from .opening import open_store, top_names
 from .places import StorageOptions, Target, describe, overlaps
 
 REPLACEMENT = "plmm-replacement"
+_OTHER_FILE = re.compile(r"(?!zarr\.json$)[^.].*\.(?!partial$)[A-Za-z]\w*")
+"""A name with an ending, which no chunk has. Hidden files are the operating system's."""
 _NOTHING = cpu.Buffer.from_bytes(b"")
 
 
@@ -136,11 +139,19 @@ def _is_replaced(store: GuardedStore, overwrite: bool) -> bool:
                 "overwrite=True (--overwrite)."
             )
         return True
-    if names and UNFINISHED not in names:
+    if names and (UNFINISHED not in names or sync(_holds_other_files(store))):
         raise ExistsError(
             f"{store.place} holds files that are not a Zarr store, and is never replaced. "
             "Choose another name, or remove it yourself."
         )
+    return False
+
+
+async def _holds_other_files(store: Store) -> bool:
+    """Whether someone has since put files of their own where a write was left unfinished."""
+    async for key in store.list():
+        if not key.startswith("plmm-") and _OTHER_FILE.fullmatch(key.rpartition("/")[2]):
+            return True
     return False
 
 

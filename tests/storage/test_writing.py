@@ -86,6 +86,21 @@ def test_an_unfinished_store_opens_nowhere_and_is_replaced_unasked(place):
     assert list(read(target, options)) == ["v"]
 
 
+@pytest.mark.parametrize("name", ["report.html", "maps/abundances.tif"])
+def test_files_put_into_an_unfinished_store_are_not_removed_with_it(tmp_path, name):
+    with pytest.raises(Interrupted):
+        write(tmp_path, 1, fail=True)
+    for key in (name, ".DS_Store", "v/c/1.0f.partial", "old/0.0"):
+        (tmp_path / key).parent.mkdir(exist_ok=True)
+        (tmp_path / key).touch()
+    before = files(tmp_path)
+    with pytest.raises(ExistsError, match="not a Zarr store"):
+        write(tmp_path, 2)
+    assert files(tmp_path) == before
+    (tmp_path / name).unlink()
+    write(tmp_path, 2)
+
+
 def test_the_old_store_survives_a_failed_replacement(tmp_path):
     write(tmp_path / "out.zarr", 1)
     before = files(tmp_path)
