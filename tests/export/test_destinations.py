@@ -117,6 +117,11 @@ def test_a_bucket_never_holds_a_new_image_under_an_old_header(result, bucket, pr
         assert bucket.objects() == before
 
 
+def test_a_layer_that_is_no_name_gets_a_message(result, tmp_path):
+    with pytest.raises(InputError, match="cannot be 3"):
+        result.export(tmp_path, layers=3)
+
+
 def test_a_pipe_or_device_is_not_replaced(result, tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe.csv")
     with pytest.raises(ExistsError, match="device or a pipe"):
