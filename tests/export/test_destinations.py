@@ -1,15 +1,17 @@
 """Exports to a disk that fills, and to a bucket."""
 
 import json
+import os
 import resource
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import plmm_dask as plmm
 from plmm_dask.cli import main
-from plmm_dask.errors import ExistsError, NotFoundError, StorageError
+from plmm_dask.errors import ExistsError, InputError, NotFoundError, StorageError
 from tests import plain
 from tests.s3 import Refusal, bucket, proxy  # noqa: F401
 
@@ -72,6 +74,84 @@ def test_a_failed_upload_leaves_the_old_files(result, bucket, proxy):  # noqa: F
     assert bucket.names() == ["a.hdr", "a.img"] and b"old" not in bucket.objects().values()
     with pytest.raises(NotFoundError, match="bucket"):
         result.export("s3://never-made/a.img", **options)
+
+
+@pytest.mark.parametrize("links", [True, False])
+@pytest.mark.parametrize("failure", [KeyboardInterrupt(), PermissionError(13, "In use")])
+def test_files_take_their_places_all_or_none(result, tmp_path, monkeypatch, failure, links):
+    def replace(source, target):
+        if target.name == "a_rmse.img" and source.parent.name.startswith(".plmm-partial"):
+            raise failure
+        os.replace(source, target)
+
+    def refuse(*_):
+        raise PermissionError(1, "This disk has no hard links")
+
+    for name in ("a.img", "a.hdr", "a_rmse.img"):
+        (tmp_path / name).write_text(name)
+    before, layers = files(tmp_path), ["abundances", "uncertainty", "rmse"]
+    monkeypatch.setattr(Path, "replace", replace)
+    monkeypatch.setattr(Path, "hardlink_to", Path.hardlink_to if links else refuse)
+    with pytest.raises((KeyboardInterrupt, StorageError)):
+        result.export(tmp_path / "a.img", layers=layers, overwrite=True)
+    assert files(tmp_path) == before
+
+
+@pytest.mark.parametrize("lasting", [False, True])
+def test_a_bucket_never_holds_a_new_image_under_an_old_header(result, bucket, proxy, lasting):  # noqa: F811
+    def fault(method, path):
+        last = method == "PUT" and path == f"/{bucket.name}/a.hdr" and not refused
+        refused.extend([path] * last)
+        return Refusal(400, "Quota") if last or (lasting and refused) else None
+
+    for name in ("a.img", "a.hdr"):
+        bucket.put(name, name.encode())
+    before, refused, proxy.fault = bucket.objects(), [], fault
+    options = {"layers": "rmse", "overwrite": True, "storage_options": proxy.options}
+    with pytest.raises(StorageError, match="may now be mixed" if lasting else "a.hdr cannot be"):
+        result.export(bucket.url("a.img"), **options)
+    if lasting:
+        assert not bucket.names("a.hdr")
+        assert [*bucket.objects(".plmm-writing/a.").values()] == [*before.values()]
+    else:
+        assert bucket.objects() == before
+
+
+def test_a_layer_that_is_no_name_gets_a_message(result, tmp_path):
+    with pytest.raises(InputError, match="cannot be 3"):
+        result.export(tmp_path, layers=3)
+
+
+def test_a_pipe_or_device_is_not_replaced(result, tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe.csv")
+    with pytest.raises(ExistsError, match="device or a pipe"):
+        result.export(pipe, overwrite=True)
+    assert pipe.is_fifo()
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        ("a\0.img", "NUL"),
+        ("caf\udce9.tif", "not valid Unicode"),
+        ("memory://caf\udce9.csv", "not valid Unicode"),
+        ("x" * 300 + ".sli", "too long"),
+        ("x" * 245 + ".tif", "too long"),
+    ],
+    ids=["NUL", "Latin-1", "Latin-1 URL", "long", "long with the layer"],
+)
+def test_an_impossible_name_gets_a_message(result, tmp_path, monkeypatch, name, said):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(plmm.PLMMError, match=said):
+        result.export(name)
+    assert not files(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.csv", "a.sli", "a.zarr"])
+def test_an_endmember_named_after_a_file_in_another_encoding(result, tmp_path, name):
+    named = result.rename(["caf\udce9", "b", "c"])
+    with pytest.raises(InputError, match=r"caf.udce9.*not valid Unicode"):
+        (named.save if name == "a.zarr" else named.export)(tmp_path / name)
 
 
 def test_the_commands_write_to_a_bucket_but_not_into_their_input(result, bucket, capsys):  # noqa: F811

@@ -13,6 +13,7 @@ import xarray as xr
 import zarr
 from zarr.storage import FsspecStore, LocalStore, MemoryStore
 
+import plmm_dask as plmm
 from plmm_dask.errors import ExistsError, InputError, NotFoundError, StorageError
 from plmm_dask.storage import (
     check_writable,
@@ -22,6 +23,7 @@ from plmm_dask.storage import (
     open_store,
     require_finished,
 )
+from tests import plain
 from tests.s3 import Refusal
 
 
@@ -82,6 +84,21 @@ def test_an_unfinished_store_opens_nowhere_and_is_replaced_unasked(place):
         xr.open_zarr(open_store(target, storage_options=options))
     write(target, 2, storage_options=options)
     assert list(read(target, options)) == ["v"]
+
+
+@pytest.mark.parametrize("name", ["report.html", "maps/abundances.tif"])
+def test_files_put_into_an_unfinished_store_are_not_removed_with_it(tmp_path, name):
+    with pytest.raises(Interrupted):
+        write(tmp_path, 1, fail=True)
+    for key in (name, ".DS_Store", "v/c/1.0f.partial", "old/0.0"):
+        (tmp_path / key).parent.mkdir(exist_ok=True)
+        (tmp_path / key).touch()
+    before = files(tmp_path)
+    with pytest.raises(ExistsError, match="not a Zarr store"):
+        write(tmp_path, 2)
+    assert files(tmp_path) == before
+    (tmp_path / name).unlink()
+    write(tmp_path, 2)
 
 
 def test_the_old_store_survives_a_failed_replacement(tmp_path):
@@ -268,3 +285,18 @@ def test_a_kill_at_any_step_leaves_a_whole_store_or_none(tmp_path, replacing):
         assert read(target).v.values.tolist() == [3] * 4
         assert [path.name for path in target.parent.iterdir()] == ["out.zarr"]
         assert sorted(path.name for path in target.iterdir()) == ["v", "zarr.json"]
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_an_open_result_never_shows_the_maps_of_its_replacement(tmp_path, bucket, remote):
+    cube = plain.scene(shape=(9, 8))[0]
+    first, second = (plmm.unmix(c, 3, max_iter=1, tol=0) for c in (cube, 2 * cube[::-1]))
+    target = bucket.url("r.zarr") if remote else tmp_path / "r.zarr"
+    options = {"storage_options": bucket.options}
+    first.save(target, **options)
+    held = plmm.open_result(target, **options)
+    zarr.open_group(open_store(target, read_only=False, **options)).attrs["remark"] = "mine"
+    np.testing.assert_array_equal(held.abundances, first.abundances)
+    second.save(target, overwrite=True, **options)
+    with pytest.raises(StorageError, match="replaced or removed after it was opened"):
+        held.abundances.compute()
