@@ -34,9 +34,10 @@ docs: $(VENV)/.docs
 	$(BIN)/python -m sphinx --quiet --fail-on-warning -c docs -d build/doctrees . build/docs
 	@echo "Open build/docs/index.html"
 
-# Run the notebooks, and store their outputs in them for the manual.
+# Run the notebooks and the recipes, and store their outputs and pictures for the manual.
 notebooks: $(VENV)/.develop
 	$(BIN)/python notebooks/refresh.py
+	$(BIN)/python -m docs.recipes.draw
 
 bench: $(VENV)/.develop
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"

@@ -59,6 +59,13 @@ def test_dates_share_endmembers_that_no_one_date_shows(variability):
     assert "2024-06-15" in repr(results[1:]) and len(results[1:]) == 2
 
 
+def test_an_empty_slice_is_refused(tmp_path):
+    none = unmixed("isotropic")[:0]
+    for use in (lambda: none.save(tmp_path / "a"), lambda: none.endmembers, none.to_dataset):
+        with pytest.raises(InputError, match="holds no scene"):
+            use()
+
+
 @models
 @pytest.mark.parametrize("full", [False, True])
 def test_one_grid_is_saved_as_one_stack(variability, full, tmp_path):

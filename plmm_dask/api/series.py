@@ -48,7 +48,7 @@ class Results(Sequence[Result]):
     @property
     def endmembers(self) -> xr.DataArray:
         """The endmembers that the scenes share, on the bands of the first."""
-        return self._results[0].endmembers
+        return self._all()[0].endmembers
 
     @property
     def abundances(self) -> xr.DataArray:
@@ -57,7 +57,7 @@ class Results(Sequence[Result]):
 
     def to_dataset(self) -> xr.Dataset:
         """All the maps along ``time``, lazily, if the scenes lie on one grid."""
-        return stack([result._contents.maps() for result in self], self._labels)
+        return stack([result._contents.maps() for result in self._all()], self._labels)
 
     def rename(self, names: Iterable[str]) -> "Results":
         """As `Result.rename`."""
@@ -86,10 +86,16 @@ class Results(Sequence[Result]):
             root = xr.Dataset(coords={"time": self._labels})
             return {None: (root, facts)} | {str(n): (s, {}) for n, s in enumerate(scenes)}
 
-        save_results(self, groups, target, overwrite, variability, storage_options)
+        save_results(self._all(), groups, target, overwrite, variability, storage_options)
+
+    def _all(self) -> list[Result]:
+        if not self._results:
+            raise InputError("This slice of the results holds no scene. Take at least one.")
+        return self._results
 
     def __repr__(self) -> str:
-        lines = [f"<plmm_dask.Results: {len(self)} scenes that share their endmembers>"]
+        scenes = "1 scene" if len(self) == 1 else f"{len(self)} scenes that share their endmembers"
+        lines = [f"<plmm_dask.Results: {scenes}>"]
         for number, (label, result) in enumerate(zip(self._labels, self, strict=True)):
             sizes, name = result._contents.arrays.sizes, result.source or "an array"
             when = np.datetime_as_string(label, "auto") if label.dtype.kind == "M" else label

@@ -137,7 +137,8 @@ def unmix(
     Returns
     -------
     Result
-        Its maps are lazy. A NumPy cube is not copied, so do not change it before you save them.
+        Its maps are lazy and may read the cube again, so do not change its array or its file
+        before you save them.
 
     Notes
     -----
