@@ -9,9 +9,9 @@ from scipy.io import loadmat
 import plmm_dask as plmm
 from benchmarks.accuracy import flaws, scenes
 from plmm_dask import metrics
-from plmm_dask.engine.history import StateLostError
 from plmm_dask.run import completing
 from plmm_dask.start.noisy_bands import noisy_bands
+from plmm_dask.tiles.lost import StateLostError
 
 pytestmark = pytest.mark.filterwarnings("ignore::plmm_dask.PLMMWarning")
 models = pytest.mark.parametrize("variability", ["isotropic", "learned"])

@@ -8,7 +8,6 @@ from typing import Any
 
 import xarray as xr
 
-from ..engine.history import StateLostError
 from ..engine.loop import SETBACKS
 from ..errors import InputError, PLMMWarning
 from ..io.cube import open_cube
@@ -25,6 +24,7 @@ from ..show.export.writing import export
 from ..show.report import write_report
 from ..show.summary import as_html, as_text
 from ..storage import StorageOptions, Target
+from ..tiles.lost import StateLostError
 from ..tiles.watch import watched
 
 

@@ -12,6 +12,7 @@ from dask.system import CPU_COUNT
 from distributed import futures_of, wait
 from distributed.system import MEMORY_LIMIT
 
+from ..tiles.lost import require_whole
 from ..tiles.workers import active_client, check_versions
 
 
@@ -68,6 +69,5 @@ def computed(array: da.Array) -> da.Array:
     if futures := futures_of(held):
         wait(futures)
     for future in futures:
-        if future.status == "error":
-            future.result()
+        require_whole(future)
     return held

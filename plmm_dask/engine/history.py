@@ -3,7 +3,7 @@
 The scheduler remembers every task that a held result came from, so a loop of ``persist`` calls
 grows without end. Here each run is adopted by a new task that declares no dependency and takes the
 run straight from its worker's memory. If that worker is lost later, the task runs elsewhere, finds
-nothing, and the next pass raises `StateLostError`.
+nothing, and the next pass ends in `tiles.lost.StateLostError`.
 
 An adopting task is pinned to that worker. If at any moment no worker can take it, the scheduler
 keeps it for that one alone, however loose the pin. So a pin is waited on only while its worker is
@@ -16,16 +16,12 @@ from typing import Any
 
 from distributed import Client, Scheduler, futures_of, get_worker, wait
 
-from ..errors import ClusterError
+from ..tiles.lost import Lost
 from ..tiles.mapping import unique
 from ..tiles.runs import Run, Runs, from_tasks
 from .cluster import active_client, computed
 
 _ATTEMPTS = 4
-
-
-class StateLostError(ClusterError):
-    """Abundances went with a worker, and their history was cut."""
 
 
 def detached(runs: Runs) -> Runs:
@@ -98,10 +94,5 @@ def _local_data(key: Any) -> object:
     return get_worker().data.get(key)
 
 
-def _present(run: Run | None) -> Run:
-    if run is None:
-        raise StateLostError(
-            "A worker that held part of the abundances is gone. Unmix again, and save the result "
-            "before workers leave; with checkpoint= the same call resumes at once."
-        )
-    return run
+def _present(run: Run | None) -> Run | Lost:
+    return Lost() if run is None else run

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..kernels.sums import Sums
+from ..tiles.lost import StateLostError
 from ..tiles.meter import metered
 from ..tiles.runs import Runs, Step
 from ..tiles.watch import watched
@@ -20,7 +21,7 @@ from ..tiles.workers import awaited
 from . import graph
 from .checkpoint import Checkpoint, Point
 from .cluster import active_client, computed, expected_threads
-from .history import StateLostError, detached
+from .history import detached
 from .problem import Problem
 
 CUT_EVERY = 10

@@ -11,12 +11,12 @@ import numpy as np
 
 from ..engine.checkpoint import Checkpoint, Point
 from ..engine.cluster import computed
-from ..engine.history import StateLostError
 from ..engine.holding import while_open
 from ..engine.loop import SETBACKS, Descent, descend
 from ..engine.residence import Residence, held, keeper, run_count
 from ..kernels.fcls import fcls_pixels
 from ..models.base import Model, stacked_maps
+from ..tiles.lost import StateLostError
 from ..tiles.reduce import reduce_tiles
 from ..tiles.runs import Run, Runs, Step, made, map_runs
 

@@ -13,8 +13,10 @@ import dask
 import dask.array as da
 import numpy as np
 from dask.core import flatten
+from dask.utils import has_keyword
 
 from .layout import Layout
+from .lost import UnlessLost
 from .mapping import unique, with_tasks
 from .meter import counted
 from .process import reused_memory
@@ -46,13 +48,15 @@ def made(item: Any, steps: tuple[Step, ...] = ()) -> Any:
 
 def map_runs(stage: str, function: Callable[..., Any], *arrays: da.Array) -> da.Array:
     """``map_blocks`` with one Python object, of any type, as the outcome of each run."""
-    return da.map_blocks(function, *arrays, name=unique(stage), meta=_OBJECTS)
+    task = UnlessLost(function, has_keyword(function, "block_id"))
+    return da.map_blocks(task, *arrays, name=unique(stage), meta=_OBJECTS)
 
 
 def from_tasks(stage: str, tasks: list[Any], *inputs: Any, below: Any = None) -> da.Array:
     """An array of the objects that ``tasks`` make from ``inputs``, or from the graph ``below``."""
     name = unique(stage)
-    layer = {**(below or {}), **{(name, i): task for i, task in enumerate(tasks)}}
+    own = {(name, i): (UnlessLost(function), *rest) for i, (function, *rest) in enumerate(tasks)}
+    layer = {**(below or {}), **own}
     return with_tasks(name, layer, ((1,) * len(tasks),), object, *inputs)
 
 

@@ -12,6 +12,7 @@ from distributed import Client, futures_of
 
 from .._version import __version__
 from ..errors import ClusterError
+from .lost import require_whole, whole
 
 ANSWER_SECONDS = 300.0
 """How long a scheduler may take to answer. A large graph can occupy it for minutes."""
@@ -90,7 +91,10 @@ def awaited(total: da.Array, *kept: da.Array) -> tuple[Any, list[da.Array]]:
     if client is None:
         return total.__dask_graph__()[total.name, 0], held
     try:
-        outcome = futures_of(total)[0].result()
+        (last,) = futures_of(total)
+        last.exception()  # waits
+        require_whole(last)
+        outcome = whole(last.result())
         check_versions(client)  # before a newcomer's work can reach a checkpoint
         return outcome, held
     except BaseException:

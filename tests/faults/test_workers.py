@@ -12,6 +12,8 @@ from tests.faults.killers import DieOnTask
 from tests.faults.scene import FLAGS, OPTIONS, assert_same, stored_iteration
 from tests.processes import Cluster, run_command, wait_until
 
+UNDER_WAY = ("waiting", "queued", "processing")
+
 
 @pytest.fixture
 def client(cluster, undisturbed):
@@ -80,12 +82,20 @@ def test_a_worker_dies_after_the_checkpoint_that_was_resumed_is_replaced(
     assert_same(plmm.unmix(scene, progress=disturb, **options), undisturbed)
 
 
+@pytest.mark.parametrize("long_before", [False, True])
 def test_a_worker_dies_between_the_run_and_its_saving(
-    cluster, client, scene, undisturbed, tmp_path
+    cluster, client, scene, undisturbed, tmp_path, long_before
 ):
     result = plmm.unmix(scene, **OPTIONS)
     wait(result.abundances.data)
     cluster.kill(holder(cluster))
+    if long_before:
+        tasks = cluster.local.scheduler.tasks
+        wait_until(lambda: len(cluster.pids()) == 1)
+        wait_until(lambda: {t.state for t in list(tasks.values())}.isdisjoint(UNDER_WAY))
+        for use in (result.abundances.compute, lambda: result.export(tmp_path / "maps")):
+            with pytest.raises(ClusterError, match="A worker that held part"):
+                use()
     result.save(tmp_path / "result.zarr")
     assert_same(plmm.open_result(tmp_path / "result.zarr"), undisturbed)
     assert_same(result, undisturbed)
