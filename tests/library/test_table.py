@@ -248,6 +248,53 @@ def test_an_identifier_beside_the_wavelengths_is_no_spectrum(read, title):
     check(read("\n".join([f"{title},{header}", *rows])))
 
 
+@pytest.mark.parametrize(
+    ("titles", "label", "centres"),
+    [
+        ("obs", "{n}", None),
+        ("x", "V{n}", None),
+        ("ID", "{w}", 1),
+        (",x", "{n},{um}", 1),
+        (",", "{n},{narrow}", 0),
+    ],
+)
+def test_rows_that_run_as_spectra_do_need_no_known_title(read, titles, label, centres):
+    wavelength = np.arange(400, 2400, 50)
+    values = 0.3 + 0.2 * np.sin(wavelength[:, None] / [300, 500])
+    rows = [
+        label.format(n=n, w=w, um=w / 1e3, narrow=2100 + 2 * n) + ",{},{}".format(*values[n])
+        for n, w in enumerate(wavelength)
+    ]
+    library = read("\n".join([f"{titles},soil,leaf", *rows]))
+    np.testing.assert_array_equal(library, values)
+    assert ("wavelength" in library.coords) == (centres is not None)
+    if centres:
+        np.testing.assert_array_equal(library["wavelength"], wavelength)
+
+
+def test_samples_called_as_bands_are_do_not_outweigh_a_long_spectrum(read):
+    text = "B1,B2\n" + "".join(f"{0.2 + n / 900},{0.5 - n / 700}\n" for n in range(50))
+    with pytest.raises(InputError, match="layout="):
+        read(text)
+    assert read(text, layout="columns").shape == (50, 2)
+
+
+def test_a_class_among_the_bands_is_no_band(read):
+    library = read("blue,class,green,nir\n.1,1,.2,.3\n.2,2,.1,.4", columns=True)
+    assert library["band_name"].values.tolist() == ["blue", "green", "nir"]
+    assert library["class"].values.tolist() == ["1", "2"]
+
+
+def test_bands_of_unknown_names_keep_them(read):
+    library = read("name,vv,hh\na,.1,.2\nb,.2,.1", layout="rows")
+    assert library["band_name"].values.tolist() == ["vv", "hh"]
+
+
+def test_bad_bands_may_be_marked_in_words(read):
+    library = read("nm,bbl,a\n400,TRUE,.2\n500,False,.3\n600,TRUE,.1")
+    assert np.isnan(library.values).ravel().tolist() == [False, True, False]
+
+
 def test_a_spectrum_may_be_called_as_a_record_is(read):
     assert read(table().replace("soil", "date"))["endmember"][0] == "date"
 
@@ -308,12 +355,20 @@ def test_spreadsheet_errors(read, layout, error):
         ("class,1,2\n1,.5,.2\n2,.6,.1\n3,.7,.3\n4,.1,.1", "layout="),
         (",name,ph,clay\n0,a,5.5,20\n1,b,6.5,31\n2,c,7,12", "layout="),
         ("Plot,depth,ph\n400,5.5,20\n407,6.5,31\n514,7,12", "layout="),
+        ("obs,ph,clay\n1,5.5,20\n2,6.5,31\n3,7,12", "layout="),
+        ("obs,ph,clay\n1001,5.5,20\n1002,6.5,31\n1003,7,12", "layout="),
+        (
+            "Nr.,cover,wet\n" + "".join(f"{n},.{n * 7 % 10},.{n % 3}\n" for n in range(40)),
+            "layout=",
+        ),
+        ("core,ph,clay\nP1,5.5,20\nP2,6.5,31\nP3,7,12", "layout="),
+        ("0,1,2\n" + ".1,.5,.3\n.4,.1,.2\n" * 4, "layout="),
         ("ax,a,bx,b\n400,.1,500,.2\n450,.2,520,.3\n500,.3,700,.4", "for each spectrum"),
         ("class,nm,value\na,400,1\na,410,2\nb,405,3\nb,415,4", "one value a line"),
         ("".join(f"{400 + n},0.{n},{900 + 2 * n},0.3\n" for n in range(9)), "for each spectrum"),
         ("a,wl,b,wl\n.1,400,.2,500\n.3,410,.1,510\n.2,420,.3,520", "before its spectrum"),
     ],
-    ids=range(15),
+    ids=range(20),
 )
 def test_what_may_be_no_spectra_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):

@@ -5,7 +5,6 @@ transpose. The side that more surely labels bands wins. If neither does, it asks
 """
 
 import re
-from itertools import pairwise
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from ..names import NAME, listing
 from ..spectra_array import NoSpectraError, Stored, band_labels, check_size
 from . import table_axis as axes
 from .cells import ERROR, FORMULA, MISSING, Cells, looks_numeric, number_reader, split_cells
-from .table_axis import AXIS, BAND, NAMES, RECORD, Axis, Grid
+from .table_axis import AXIS, BAND, DESCRIBES, NAMES, RECORD, Axis, Grid
 
 _FWHM = re.compile(rf"(fwhm|band ?width)([\W_]+({axes.UNIT})\W*)?", re.IGNORECASE)
 _GOOD = re.compile(r"bbl|good_wavelengths", re.IGNORECASE)
@@ -46,17 +45,13 @@ def parse_table(text: str, where: str, layout: str | None = None) -> Stored:
 
 def as_title(name: str) -> str:
     """A name as a cell that a spreadsheet takes for no formula, and we for nothing but a name."""
-    return f"'{name}" if _is_special(name) else name
+    bare = name.lstrip("'").lstrip()
+    reserved = FORMULA.match(bare) or any(t.fullmatch(bare) for t in (AXIS, _FWHM, _GOOD, RECORD))
+    return f"'{name}" if reserved or ("," in bare and looks_numeric(bare)) else name
 
 
 def _from_title(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _is_special(cell) else cell
-
-
-def _is_special(name: str) -> bool:
-    name = name.lstrip("'").lstrip()
-    reserved = any(title.fullmatch(name) for title in (AXIS, _FWHM, _GOOD, RECORD))
-    return bool(FORMULA.match(name) or reserved or ("," in name and looks_numeric(name)))
+    return cell[1:] if cell.startswith("'") and as_title(cell[1:]) == cell else cell
 
 
 def _grid(cells: Cells, where: str) -> Grid:
@@ -87,25 +82,39 @@ def _grid(cells: Cells, where: str) -> Grid:
 
 
 def _layout(grid: Grid, down: Axis, across: Axis, where: str) -> str:
-    left, top, corner = down.level, across.level, down.title or grid.text[0, 0]
-    for title, column in zip(grid.text[0], grid.numbers.T, strict=True):
-        codes, names = column[np.isfinite(column)], NAMES.fullmatch(title)
-        if left < axes.BANDS and (RECORD.fullmatch(title) or (names and not codes.size)):
-            left = axes.WORDS  # The rows are records, whatever counts them.
-        elif left < axes.BANDS and names and not np.any(codes % 1):
-            left = min(left, top)  # They may be.
-    votes = {left > top} if left != top else set()
-    if left == top > axes.DOUBTFUL:  # The longer side wins, if the corner does not object.
-        votes = {len(down.rows) >= len(across.rows)}
-        votes |= {title is AXIS for title in (AXIS, NAMES) if title.fullmatch(corner)}
-    doubted = any(axis.level == axes.DOUBTFUL and axis.column >= 0 for axis in (down, across))
-    if len(votes) != 1 or (doubted and {left, top} & {axes.VALUES, axes.COUNTS}):
+    """Each sign votes, True for a spectrum in each column, and all that vote must agree."""
+    left, top, smooth = down.level, across.level, _is_smooth(grid, down)
+    for column, title in enumerate(grid.text[max(down.rows[0] - 1, 0)]):
+        if column == down.column and RECORD.fullmatch(title):
+            left = min(left, axes.SERIES)
+        elif column != down.column and left < axes.BANDS and DESCRIBES.fullmatch(title):
+            left = axes.WORDS
+    votes = (
+        {left > top}
+        if left != top
+        else {t is AXIS for t in (AXIS, NAMES) if t.fullmatch(down.title)}
+    )
+    doubtful = axes.BANDS if smooth and left < top else axes.COUNTS  # Samples too are called B1.
+    if left == top or axes.VALUES <= min(left, top) <= max(left, top) <= doubtful:
+        votes.add(len(down.rows) >= len(across.rows))
+    counts = down.wavelengths is None or np.all(np.diff(down.wavelengths) == 1)
+    unknown = left == axes.COUNTS and counts and down.title and not AXIS.fullmatch(down.title)
+    if (unknown or left < axes.VALUES) and not smooth:
+        votes.add(False)  # The rows may be records of anything.
+    if len(votes) != 1 or left == top == axes.WORDS:
         raise NoSpectraError(
             f"{where} does not show where its spectra are, if it holds any: it begins with "
             f"{', '.join(cell[:20] for cell in grid.text[0, :6])}. Title the bands by wavelength "
             f"or name, or give {_LAYOUT}."
         )
     return "columns" if votes.pop() else "rows"
+
+
+def _is_smooth(grid: Grid, axis: Axis) -> bool:
+    """Whether the numbers beside an axis change little from row to row, for their spread."""
+    beside = (own[np.isfinite(own)] for own in grid.numbers[axis.rows, axis.column + 1 :].T)
+    ratios = [np.abs(np.diff(own)).mean() / own.std() for own in beside if len(set(own)) > 1]
+    return bool(ratios) and bool(np.mean(ratios) < 0.45)
 
 
 def _parts(grid: Grid, axis: Axis, titles: list[str], where: str) -> list[tuple[Axis, range]]:
@@ -120,67 +129,54 @@ def _parts(grid: Grid, axis: Axis, titles: list[str], where: str) -> list[tuple[
         if column == axis.column or _FURTHER.search(head) or head == heads[axis.column] != ""
     )
     found = [other for other in others if other and other.wavelengths is not None]
-    columns = [other.column for other in found]
-    untitled = columns == [0] and all(_like_wavelengths(grid, n) for n in range(2, width, 2))
+    columns, small = [other.column for other in found], not np.any(grid.numbers[:, 1::2] > 150)
+    untitled = columns == [0] and all(
+        np.any(own > 1.5) and axes.runs_as_wavelengths(own, small, 0.03 * (len(own) > 4))
+        for own in (own[np.isfinite(own)] for own in grid.numbers[:, 2::2].T)
+    )
     if width > 2 and width % 2 == 0 and (untitled or columns == list(range(1, width, 2))):
         raise InputError(
             f"{where} seems to hold wavelengths for each spectrum. Title each such column "
             "'wavelength', and put it before its spectrum."
         )
-    return list(
-        zip(found, (range(*ends) for ends in pairwise([0, *columns[1:], width])), strict=True)
-    )
-
-
-def _like_wavelengths(grid: Grid, column: int) -> bool:
-    values = grid.numbers[np.isfinite(grid.numbers[:, column]), column]
-    if not (len(values) > 2 and values.max() > 1.5 and np.diff(values).min() > 0):
-        return False
-    apart = values.min() > 150 and not np.any(grid.numbers[:, 1::2] > 150)
-    return apart or (len(values) > 4 and axes.is_even(values, 0.03))
+    return list(zip(found, map(range, [0, *columns[1:]], [*columns[1:], width]), strict=True))
 
 
 def _extract(grid: Grid, axis: Axis, span: range, titles: list[str], where: str) -> Stored:
     """The spectra along ``axis``, which may be none."""
-    stored, columns, body = Stored(np.empty((0, 0))), [], axis.rows
-    labels = axis.bands if axis.wavelengths is None else axis.wavelengths
-    repeats = labels is not None and len(set(labels)) <= len(body) / 2
-    for column in (column for column in span if column != axis.column):
+    stored = Stored(np.empty((0, 0)), wavelength=axis.wavelengths, unit=axis.title)
+    columns, body = [], axis.rows
+    for column in span:
         title, values, texts = titles[column], grid.numbers[body, column], grid.text[body, column]
+        labels = column == axis.column or (NAMES.fullmatch(title) and np.isnan(values).all())
+        if labels and (column != axis.column) < len(set(texts)) <= len(body) / 2:
+            raise InputError(
+                f"The bands or names in {where} repeat, as in a table with one value a line. Give "
+                "each spectrum a column or a row of its own."
+            )
         if _FWHM.fullmatch(title):
             stored.fwhm = values
         elif _GOOD.fullmatch(title):
-            stored.good = values != 0
+            stored.good = (values != 0) & (np.char.lower(texts.astype(str)) != "false")
         elif BAND.fullmatch(title) and all(map(is_band_name, texts)):
             stored.band_name = texts.tolist()
-        elif grid.turned and any(map(_TOTAL.fullmatch, grid.text[: body[0], column])):
-            stored.notes.append(f"In {where}, the row 'Total' was not taken for a spectrum.")
-        elif not grid.turned and _is_record(title, values):
-            stored.notes.append(f"In {where}, {title!r} was not taken for a spectrum.")
-        elif not AXIS.fullmatch(title) and _is_spectrum(grid, column, axis, where):
+        elif column == axis.column or AXIS.fullmatch(title):
+            continue
+        elif _is_spectrum(grid, column, title, axis, where):
             columns.append(column)
-        elif title and column > axis.column and not any(texts):
-            stored.notes.append(f"In {where}, {title!r} has no values and is left out.")
-        else:
-            repeats |= bool(NAMES.fullmatch(title)) and 1 < len(set(texts)) <= len(body) / 2
-    if repeats:
-        raise InputError(
-            f"The bands or names in {where} repeat, as in a table with one value a line. Give each "
-            "spectrum a column or a row of its own."
-        )
+        elif title and (np.isfinite(values).any() or not any(texts)):
+            stored.notes.append(f"In {where}, {title!r} has no values of a spectrum.")
     if not columns:
         return stored
     check_size(len(body), len(columns), where)
     stored.values, names = grid.numbers[body][:, columns], [_from_title(titles[n]) for n in columns]
-    stored.names, stored.wavelength, stored.unit = (
-        names if any(names) else None,
-        axis.wavelengths,
-        axis.title,
-    )
+    stored.names = names if any(names) else None
     if axis.bands is not None:
         stored.band, stored.band_name = band_labels(axis.bands, axis.title)
+    elif axis.level < axes.VALUES:
+        stored.band_name = grid.text[body, 0].tolist()
     first = stored.values[:, 0]
-    if labels is None and look_like_wavelengths(first) and first[-1] > max(1, first[0]):
+    if axis.column < 0 and look_like_wavelengths(first) and first[-1] > max(1, first[0]):
         stored.notes.append(f"If the first spectrum in {where} is none, title it 'wavelength'.")
     missing = grid.text[body][:, columns][np.isnan(stored.values)]
     if errors := list(filter(ERROR.fullmatch, missing)):
@@ -188,7 +184,7 @@ def _extract(grid: Grid, axis: Axis, span: range, titles: list[str], where: str)
     left_out = []  # What is not a band says something else of each spectrum, such as its class.
     for row in np.setdiff1d(np.arange(len(grid.text)), body):
         title, cells = grid.text[row, max(axis.column, 0)], grid.text[row, columns].tolist()
-        numeric = np.isfinite(grid.numbers[row, columns]) & (not RECORD.fullmatch(title))
+        numeric = np.isfinite(grid.numbers[row, columns]) & (not DESCRIBES.fullmatch(title))
         if body[0] < row < body[-1] and numeric.any():
             raise _not_a_number(grid, row, axis.column, "a wavelength or band number", where)
         odd = AXIS.fullmatch(title) or looks_numeric(title) or ERROR.fullmatch(title)
@@ -201,18 +197,17 @@ def _extract(grid: Grid, axis: Axis, span: range, titles: list[str], where: str)
     return stored
 
 
-def _is_record(title: str, values: np.ndarray) -> bool:
-    """A spectrum of reflectance too may be called "date" or "plot"."""
-    return bool(RECORD.fullmatch(title)) and not np.mean((values > 0) & (values < 1)) > 0.5
-
-
-def _is_spectrum(grid: Grid, column: int, axis: Axis, where: str) -> bool:
-    """Tell spectra from indexes and comments; refuse one with a stray word in it."""
+def _is_spectrum(grid: Grid, column: int, title: str, axis: Axis, where: str) -> bool:
+    """Tell spectra from totals, identifiers and comments; refuse one with a stray word in it."""
     values = grid.numbers[axis.rows, column]
     finite, steps = np.isfinite(values), np.diff(values)
     counts = len(values) > 2 and finite.all() and steps.min() > 0 and np.median(steps) == 1
     if column < axis.column and (counts or finite.mean() < 0.5):
         return False
+    if grid.turned and any(map(_TOTAL.fullmatch, grid.text[: axis.rows[0], column])):
+        return False
+    if not grid.turned and RECORD.fullmatch(title) and np.mean((values > 0) & (values < 1)) <= 0.5:
+        return False  # A spectrum of reflectance too may be called "date" or "plot".
     texts = ((row, grid.text[row, column]) for row in axis.rows[~finite])
     stray = [
         row for row, text in texts if not (text.casefold() in MISSING or ERROR.fullmatch(text))

@@ -29,12 +29,13 @@ RECORD = _title(
     r"|easting|northing|elev(ation)?|altitude|plot|site|station"
 )
 """An identifier, a place or a time: said of each record, and never a spectrum or a band."""
+DESCRIBES = _title(f"{NAMES.pattern}|{RECORD.pattern}")
 _LABEL = _title(
     rf"(?:.*(\()|(b|band|ch|channel|x|r|w|wl|wvl|nm|λ|wavelength|refl\w*?|rrs|rhos?|spc))?[ _.]*"
     rf"(\d[\d.,]*)[ _]*({UNIT})?\)?"
 )
-WORDS, DOUBTFUL, VALUES, COUNTS, BANDS, WAVELENGTHS, TITLED = range(7)
-"""What one side of a table holds, from the least to the most sure to label the bands."""
+WORDS, SERIES, VALUES, COUNTS, BANDS, WAVELENGTHS, TITLED = range(7)
+"""What a side of a table holds, by how surely that labels bands. A series is V1, V2, V3."""
 
 
 @dataclass(frozen=True)
@@ -64,19 +65,23 @@ def find_axis(grid: Grid) -> Axis:
     leading = True
     for column in range(grid.text.shape[1]):
         if (leading and column < 50) or any(map(AXIS.fullmatch, grid.text[:3, column])):
-            found += [axis] if (axis := as_axis(grid, column, bool(found))) else []
+            later = any(grid.turned or axis.title or axis.level > COUNTS for axis in found)
+            axis = as_axis(grid, column, later)
+            found += [axis] if axis else []
             leading &= axis is not None or np.isfinite(grid.numbers[:, column]).mean() < 0.5
-    side = slice(len(grid.text) > 1, None), 0
-    words = np.mean(np.isnan(grid.numbers[side]) & (grid.text[side] != "")) > 0.5
-    rows = np.flatnonzero(np.isfinite(grid.numbers).any(axis=1))
-    # Titles such as V1, V2 and V3 may be those of bands, though of no sensor's.
-    stems = {cell.rstrip("0123456789") for cell in grid.text[rows, 0]}
-    level = VALUES if not words else DOUBTFUL if grid.turned and len(stems) == 1 else WORDS
+    rows, level = np.flatnonzero(np.isfinite(grid.numbers).any(axis=1)), VALUES
+    if np.mean(np.isnan(grid.numbers[rows, 0]) & (grid.text[rows, 0] != "")) > 0.5:
+        stems = {cell.rstrip("0123456789") for cell in grid.text[rows, 0]}
+        level = SERIES if len(stems) == 1 else WORDS
+    found.sort(key=lambda axis: axis.wavelengths is None)
     return max(found, key=lambda axis: axis.level, default=Axis(-1, rows, level))
 
 
 def as_axis(grid: Grid, column: int, later: bool = False) -> Axis | None:
-    """The column as wavelengths, or else as the names of bands, or else as their numbers."""
+    """The column as wavelengths, or else as the names of bands, or else as their numbers.
+
+    In a ``later`` column than other labels, what looks like µm is a spectrum in percent.
+    """
     cells = grid.text[:, column]
     labels, unit = _labels(grid, column)
     start = next((row + 1 for row in range(len(cells) - 1) if AXIS.fullmatch(cells[row])), 0)
@@ -86,28 +91,24 @@ def as_axis(grid: Grid, column: int, later: bool = False) -> Axis | None:
     if len(rows) < 2:
         return _named(grid, column, start)
     known, above = labels[rows], [cell for cell in cells[: rows[0]] if cell]
-    steps, low, high = np.diff(known), known.min(), known.max()
-    ordered = max(np.mean(steps > 0), np.mean(steps < 0)) >= 0.9
-    in_nm = low >= 150 and 400 <= high <= 200_000
-    plausible = not numbered and (in_nm or (low >= 0.15 and 0.4 <= high <= 200 and not later))
     if title := unit or " ".join(filter(WAVELENGTH.fullmatch, above)):
-        level = TITLED if unit or not numbered else BANDS
-        return Axis(column, rows, level, title, known) if ordered or len(rows) > 2 else None
+        return Axis(column, rows, BANDS if numbered and not unit else TITLED, title, known)
     title = next(filter(BAND.fullmatch, above), above[-1] if above else "")
-    if RECORD.fullmatch(title) and not grid.turned:
-        return None
     # A title of names or bands, or a blank corner, leads one to expect the axis here.
     header = grid.text[rows[0] - 1, column:] if rows[0] else ["x"]
     invited = start or any(map(NAMES.fullmatch, above)) or (not header[0] and any(header))
-    others = grid.numbers[rows, column + 1 :]
-    apart = in_nm and not np.any(others > low)
-    if plausible and others.size and (invited or (ordered and (apart or is_even(known)))):
-        sure = (invited or apart or len(known) > 4) and high > 1.1 * low  # unlike years or places
-        return Axis(column, rows, WAVELENGTHS if sure else COUNTS, "", known)
+    low, high, others = known.min(), known.max(), grid.numbers[rows, column + 1 :]
+    in_nm, in_um = low >= 150 and 400 <= high <= 200_000, low >= 0.15 and 0.4 <= high <= 200
+    plausible = others.size and not numbered and (in_nm or (in_um and not later))
+    level = BANDS if start else COUNTS
+    if plausible and (invited or runs_as_wavelengths(known, not np.any(others > low), 0.3)):
+        sure = (invited or in_nm or len(known) > 4) and high > 1.1 * low  # unlike years or places
+        return Axis(column, rows, WAVELENGTHS if sure else level, title, known)
+    steps = np.diff(known)
     counts = numbered and (invited or (steps.min() > 0 and np.median(steps) == 1))
     if (named := _named(grid, column, start)) or not counts or len(set(known)) < len(known):
         return named
-    return Axis(column, rows, BANDS if start else COUNTS, title, bands=known.astype(np.int64))
+    return Axis(column, rows, level, title, bands=known.astype(np.int64))
 
 
 def _labels(grid: Grid, column: int) -> tuple[np.ndarray, str]:
@@ -133,21 +134,21 @@ def _named(grid: Grid, column: int, start: int) -> Axis | None:
     """From the first well-known name of a band to the last; under the title "band", any names."""
     cells, title = grid.text[:, column], grid.text[start - 1, column] if start else ""
     filled = np.flatnonzero(np.isfinite(grid.numbers).any(axis=1) & (cells != ""))
-    rows = [row for row in filled if row >= start and not RECORD.fullmatch(cells[row])]
+    rows = [row for row in filled if row >= start and not DESCRIBES.fullmatch(cells[row])]
     known = [row for row in rows if is_band_name(cells[row])]
-    if BAND.fullmatch(title) and len(rows) > 1 and np.isnan(grid.numbers[rows, column]).all():
-        level = BANDS if len(known) > 1 else COUNTS
-    elif len(known) > 1:  # Spectra too may be called B1 and B2, or red and green.
-        most = len(known) > len(rows) / 2 and any(key(cells[row]) not in COLOURS for row in known)
-        level = BANDS if most or any(map(NAMES.fullmatch, cells[: known[0]])) else DOUBTFUL
-        rows = [row for row in rows if known[0] <= row <= known[-1]]
-    else:
-        return None
-    return Axis(column, np.array(rows), level, title, bands=cells[rows])
+    # Spectra too may be called B1 and B2, or red and green.
+    sure = len(known) > len(rows) / 2 and any(key(cells[row]) not in COLOURS for row in known)
+    if not (BAND.fullmatch(title) and np.isnan(grid.numbers[rows, column]).all()):
+        rows = [row for row in rows if known and known[0] <= row <= known[-1]]
+    level = BANDS if sure else COUNTS
+    return Axis(column, np.array(rows), level, title, bands=cells[rows]) if rows[1:] else None
 
 
-def is_even(labels: np.ndarray, tolerance: float = 0.3) -> bool:
-    """Whether numbers are spaced as wavelengths are, rather than as a rising spectrum."""
-    steps = np.abs(np.diff(labels))
-    even = (np.abs(np.diff(steps)) <= tolerance * steps[1:]) & (steps[1:] > 0)
-    return bool(even.size and even.mean() >= 0.7 and labels.max() >= 0.7 and labels.min() >= 0.2)
+def runs_as_wavelengths(labels: np.ndarray, apart: bool, tolerance: float) -> bool:
+    """Whether numbers are in order, and either nm ``apart`` from the values or evenly spaced."""
+    steps = np.diff(labels)
+    even = np.abs(np.diff(steps)) < tolerance * np.abs(steps[1:])
+    if not steps.size or max(np.mean(steps > 0), np.mean(steps < 0)) < 0.9:
+        return False
+    spaced = even.size and even.mean() >= 0.7 and labels.max() >= 0.7 and labels.min() >= 0.2
+    return bool(spaced or (apart and labels.min() >= 150))
