@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..io.origin import origin
 from . import band_names as naming
 from .names import fold, listing
-from .spectra_array import NUMBERING, OWN, band_names
+from .spectra_array import NUMBERING, OWN, along_bands, band_names
 
 Dropped = Mapping[str, Sequence] | None
 
@@ -51,7 +51,7 @@ def rows_for(
         return rows
     theirs = band_names(cube)
     if kind != naming.POSITION and not naming.out_of_order(names):
-        if len(names) in (len(kept), stored) and not naming.out_of_order(theirs or ()):
+        if len(names) in (len(kept), stored) and _in_order(cube):
             notes.append(f"The bands of {role} were matched to the cube's by their order.")
             return kept if len(names) == stored else np.arange(len(kept))
         if kind == "" and stored > FEW_BANDS:
@@ -62,6 +62,13 @@ def rows_for(
             return _unnamed(library, cube, role, [], stored, kept)
     has = f"the bands {listing(theirs, 12)}" if theirs else f"{stored} bands without names"
     raise InputError(f"{role} has the bands {listing(names, 12)}, and the cube {has}. {_CURE}")
+
+
+def _in_order(cube: xr.DataArray) -> bool:
+    """Whether nothing shows that the bands do not rise. Detectors of many bands may overlap."""
+    centres = along_bands(cube, "wavelength")
+    falls = centres is not None and len(centres) <= FEW_BANDS and np.any(np.diff(centres) < 0)
+    return not (falls or naming.out_of_order(band_names(cube) or ()))
 
 
 def _as_exported(
@@ -102,7 +109,7 @@ def _by_name(names: list[str], cube: xr.DataArray, kept: np.ndarray) -> np.ndarr
             least = min(len(names), len(theirs))
         else:
             least = 0 if naming.kind(names) is not None and naming.kind(theirs) else 1
-        for plain in (fold, naming.key):
+        for plain in (fold, naming.key, naming.common):
             rows = _rows([plain(name) for name in names], [plain(name) for name in theirs])
             found = rows[rows >= 0]
             if len(set(found)) == len(found) >= least:
