@@ -2,6 +2,7 @@
 
 import os
 import re
+from itertools import chain
 from typing import Any
 
 from ..errors import InputError
@@ -10,6 +11,7 @@ from ..storage import StorageOptions, text
 from ..storage.files import File
 from .folders import files_in
 from .formats import asd, ecostress, exported, mat, npy, sed, sli, splib, svc
+from .formats.letters import require_readable
 from .formats.measurement import stem
 from .formats.table import parse_table
 from .names import listing
@@ -84,10 +86,11 @@ def _read(file: File, variable: str | None, layout: str | None) -> Stored:
     if suffix in READERS:
         return READERS[suffix](file, variable, layout)
     content = text.read_text(file, MAX_TEXT_BYTES)
-    for module in TEXTS:
-        if module.SIGNATURE.match(content[:20_000]):
-            stored: Stored = module.parse(content, file)
-            return stored
-    stored = parse_table(content, file.name, layout)
-    stored.numbering = exported.numbering(file, stored)
+    if module := next((each for each in TEXTS if each.SIGNATURE.match(content[:20_000])), None):
+        stored: Stored = module.parse(content, file)
+    else:
+        stored = parse_table(content, file.name, layout)
+        stored.numbering = exported.numbering(file, stored)
+    names = (name for part in (stored, *stored.rest) for name in part.names or ())
+    require_readable(chain(names, *stored.columns.values()), file)
     return stored

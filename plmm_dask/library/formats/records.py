@@ -2,13 +2,18 @@
 
 import csv
 import io
+from itertools import chain
 
 from ...errors import InputError
+from ...storage.files import File
+from ...storage.text import read_text
 from .cells import from_text
+from .letters import require_readable
 
 
-def parse_records(text: str, where: str) -> dict[str, list[str]]:
+def read_records(file: File) -> dict[str, list[str]]:
     """The cells of each titled column. Titles and comments above the header are passed over."""
+    text, where = read_text(file), file.name
     try:
         tables = [_rows(text, delimiter) for delimiter in ",;\t|"]
     except csv.Error as error:
@@ -22,6 +27,7 @@ def parse_records(text: str, where: str) -> dict[str, list[str]]:
             f"A row of {where} has more cells than the header. Put quotes around cells that hold "
             "the delimiter."
         )
+    require_readable(chain(titles, *body), file)
     return {
         title: [row[column] if column < len(row) else "" for row in body]
         for column, title in enumerate(titles)

@@ -5,11 +5,10 @@ from collections import Counter
 
 from ...errors import InputError
 from ...storage.files import File
-from ...storage.text import read_text
 from ..names import NAME, fold
 from ..spectra_array import Stored
 from .cells import looks_numeric
-from .records import parse_records
+from .records import read_records
 from .table_axis import AXIS
 
 UNUSED = "lies beside the library, but its columns were not used."
@@ -34,7 +33,7 @@ def add_columns(stored: Stored, binary: File) -> None:
 
 def _columns(file: File) -> dict[str, list[str]]:
     """The titled columns; none if the file holds the spectra themselves, as an export does."""
-    columns = parse_records(read_text(file), file.base)
+    columns = read_records(file)
     if not columns or AXIS.fullmatch(next(iter(columns))):
         return {}
     return {title: cells for title, cells in columns.items() if not looks_numeric(title)}

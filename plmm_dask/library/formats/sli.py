@@ -9,6 +9,7 @@ from ...errors import InputError, NotFoundError
 from ...io.formats.envi_header import Header, header_of, read_header
 from ...storage.files import File
 from ..spectra_array import OWN, Stored, band_labels, check_size
+from .letters import require_readable
 from .sidecar import add_columns
 
 BINARIES = (".sli", ".slb", ".spl", ".lib", "", ".img", ".dat", ".bin")
@@ -28,6 +29,7 @@ def read(file: File, variable: str | None, layout: str | None) -> Stored:
     binary = _binary_of(file) if header_file is file else file
     binary.require_size(size, f"its header {header_file.base}")
     stored = parse_library(header, binary.head(size))
+    require_readable(stored.names or (), header_file)
     if (found := binary.size()) >= size + size / stored.values.shape[1]:
         stored.notes.append(
             f"{binary.name} has {found:,} bytes, but its header describes only {size:,}. If the "

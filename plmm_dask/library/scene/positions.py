@@ -9,8 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...storage.files import File
-from ...storage.text import read_text
-from ..formats.records import parse_records
+from ..formats.records import read_records
 from ..names import choose_column, fold, listing
 from ..spectra_array import label_text
 from .places import Places, edges, numbered
@@ -46,7 +45,7 @@ def from_mapping(by_class: Mapping[Any, Any], tiles: da.Array) -> Places:
 
 def from_table(file: File, field: str | None, tiles: da.Array) -> Places:
     """Delimited text with the columns ``row`` and ``column``, and one of classes."""
-    columns = parse_records(read_text(file), file.name)
+    columns = read_records(file)
     titles = {fold(title): title for title in columns}
     row, column = titles.get("row"), titles.get("column", titles.get("col"))
     if row is None or column is None:
