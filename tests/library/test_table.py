@@ -136,6 +136,7 @@ def test_tables_without_wavelengths(read):
     rising = np.linspace(0.2, 0.6, 12)[:, None] * [1, 0.5]
     named = read("soil,water\n" + "\n".join(f"{a},{b}" for a, b in rising))
     assert named["endmember"].values.tolist() == ["soil", "water"]
+    assert read("sample,spectrum\n.3,.1\n.1,.4\n.2,.2").shape == (3, 2)
     in_rows = read("\n".join(",".join(map(str, row)) for row in rising.T))
     for library in (named, in_rows):
         np.testing.assert_array_equal(library, rising)

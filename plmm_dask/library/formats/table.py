@@ -85,15 +85,13 @@ def _layout(grid: Grid, down: Axis, across: Axis, where: str) -> str:
     """Each sign votes, True for a spectrum in each column, and all that vote must agree."""
     left, top, smooth = down.level, across.level, _is_smooth(grid, down)
     for column, title in enumerate(grid.text[max(down.rows[0] - 1, 0)]):
-        if column == down.column and RECORD.fullmatch(title):
-            left = min(left, axes.SERIES)
-        elif column != down.column and left < axes.BANDS and DESCRIBES.fullmatch(title):
-            left = axes.WORDS
-    votes = (
-        {left > top}
-        if left != top
-        else {t is AXIS for t in (AXIS, NAMES) if t.fullmatch(down.title)}
-    )
+        names = NAMES.fullmatch(title) and not np.any(grid.numbers[:, column] % 1 > 0)
+        if column == down.column:
+            left = min(left, axes.SERIES) if RECORD.fullmatch(title) else left
+        elif left < axes.BANDS and (names or RECORD.fullmatch(title)):
+            left = axes.WORDS  # The rows are records, whatever counts them.
+    corner = {title is AXIS for title in (AXIS, NAMES) if title.fullmatch(down.title)}
+    votes = corner if left == top else {left > top}
     doubtful = axes.BANDS if smooth and left < top else axes.COUNTS  # Samples too are called B1.
     if left == top or axes.VALUES <= min(left, top) <= max(left, top) <= doubtful:
         votes.add(len(down.rows) >= len(across.rows))
