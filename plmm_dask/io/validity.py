@@ -46,7 +46,8 @@ def with_valid_range(
     valid: Any = limits[:, None]
     if used.scales and np.all(used.scale):
         as_stored = np.sort((valid - used.offset) / used.scale, axis=0)
-        if not whole and _fits(as_stored, stored):  # Against CF, it describes unpacked values.
+        # Against CF, it may describe unpacked values. No quantity is packed into 0, 1 and 2.
+        if (not whole or np.all(abs(limits) <= 2)) and _fits(as_stored, stored):
             valid = np.round(as_stored)
     if unpacked.scales:
         # Half a count outwards, so that rounding cannot put a valid value outside.

@@ -25,8 +25,15 @@ _NANOMETRES = {"nm": 1.0, "µm": 1e3, "mm": 1e6, "cm": 1e7, "m": 1e9, "Å": 0.1}
 _RECIPROCALS = {"cm-1": 1e7, "GHz": 299_792_458.0, "MHz": 299_792_458e3}
 _NUMBER = r"\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
 _WITH_UNIT = re.compile(
+    rf"(?:(?<![\d.])({_NUMBER}) ?(?:[-–]|to) ?)?"
     rf"(?<![\d.])({_NUMBER})[ _]*({_SPELLINGS['nm']}|{_SPELLINGS['µm']})(?![a-z])"
 )
+_RESPELT = {
+    rf"(?:fwhm|width|±|\+/?-)\W*{_NUMBER}": "",
+    r"(?<![\d.,])(\d\d?),(?=\d{3}(?:\.\d+)?[ _]*n)": r"\1",
+    r"(?<=\d{3})[_p](?=\d\d?[ _]*n)": ".",
+}
+"""In a band's name: a width is no centre, and "1,050.5 nm" and "450_5nm" are one number each."""
 _BARE = re.compile(rf"(?:wavelength|wvl|wl|x)?[ _:=]*({_NUMBER})")
 
 
@@ -77,20 +84,39 @@ def to_nanometres(
         notes = (f"The wavelengths ({span}) {said}; they were taken to be in {likely}.",)
         stated = likely
     factor = _NANOMETRES[stated]
+    if widths is not None and (slip := _slip(known, widths)) != 1:
+        notes += (f"The bands' widths fit only if they are in {'nm' if slip < 1 else 'µm'}.",)
+        widths = widths * slip
     return Wavelengths(
         _scaled(centres, factor), None if widths is None else _scaled(widths, factor), notes
     )
 
 
+def _slip(centres: np.ndarray, widths: np.ndarray) -> float:
+    """The factor for widths in nm beside centres in µm, or the other way round."""
+    if centres.size < 2 or not np.any(widths > 0):
+        return 1.0
+    width, step = np.median(widths[widths > 0]), np.median(np.diff(np.sort(centres)))
+    if np.median(centres) < 100:
+        return 1e-3 if width > np.median(centres) else 1.0
+    return 1e3 if width < min(0.5, step / 200) else 1.0
+
+
 def from_names(names: Sequence[object]) -> Wavelengths:
-    """Wavelengths from band names such as "band 1 (418.24 Nanometers)", "0.45um" or "450.5"."""
+    """Wavelengths from band names such as "band 1 (418.24 Nanometers)", "450-520nm" or "450.5"."""
     folded = [_fold(str(name)).strip() for name in names]
+    for spelling, plain in _RESPELT.items():
+        folded = [re.sub(spelling, plain, name) for name in folded]
     with_unit = [found[-1] for name in folded if (found := _WITH_UNIT.findall(name))]
     if names and len(with_unit) == len(names):
-        if len({unit_in(unit) for _, unit in with_unit}) == 1:
-            return to_nanometres([_number(value) for value, _ in with_unit], with_unit[0][1])
-        centres = [_number(value) * _NANOMETRES[unit_in(unit) or "nm"] for value, unit in with_unit]
-        return to_nanometres(centres, "nm")
+        ends = np.array([[_number(low or "0"), _number(high)] for low, high, _ in with_unit])
+        units = [unit_in(unit) or "nm" for *_, unit in with_unit]
+        if len(set(units)) > 1:
+            ends, units = ends * [[_NANOMETRES[unit]] for unit in units], ["nm"]
+        low, high = ends.T
+        if np.all((low > high / 2) & (low < high)):  # Otherwise the first number counts the band.
+            return to_nanometres((low + high) / 2, units[0], high - low)
+        return to_nanometres(high, units[0])
     bare = [_number(match[1]) for name in folded if (match := _BARE.fullmatch(name))]
     if len(bare) == len(names) and look_like_wavelengths(np.array(bare)):
         return to_nanometres(bare)

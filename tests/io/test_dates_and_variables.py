@@ -124,9 +124,9 @@ def test_variables_that_may_not_be_one_spectrum_need_a_list():
     dataset = SERIES[0].to_dataset("band")
     doubled = dataset.rename(blue="rhos_443", green="rhos_560", red="rhot_443", nir="rhot_560")
     for source, cause in [
-        (dataset.assign(classes=dataset.red.astype("u1")), "different types"),
-        (dataset.assign(heat=dataset.red.assign_attrs(units="K")), "different units"),
-        (dataset.assign(fine=(("lat", "lon"), np.ones((9, 9), "f4"))), "different grids"),
+        (dataset.assign(red8=dataset.red.astype("u1")), "different types"),
+        (dataset.assign(b10=dataset.red.assign_attrs(units="K")), "different units"),
+        (dataset.assign(b8=(("lat", "lon"), np.ones((9, 9), "f4"))), "different grids"),
         (doubled, "same wavelength"),
     ]:
         with pytest.raises(InputError, match=f"{cause}.*variable= / --variable"):

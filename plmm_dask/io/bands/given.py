@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from ...errors import InputError, NotFoundError
 from ...storage import StorageOptions
@@ -33,6 +35,9 @@ def parse_wavelengths(value: Any, storage_options: StorageOptions) -> Given | No
         given = re.findall(_ITEM, value)
     elif isinstance(value, str | os.PathLike):
         return _from_file(File.at(value, storage_options))
+    labelled = given.to_series() if isinstance(given, xr.DataArray) and given.ndim == 1 else given
+    if isinstance(labelled, pd.Series) and labelled.index.inferred_type == "string":
+        given = labelled.to_dict()
     is_named = isinstance(given, Mapping)
     if (numbers := _positive(list(given.values()) if is_named else given)) is None:
         raise InputError(
@@ -54,6 +59,11 @@ def apply_wavelengths(stored: Stored, given: Given, source: str) -> None:
             raise InputError(
                 f"No band of {source} has one of the names in {_OPTION} ({', '.join(given)}). "
                 "Give a list, in the order of the bands."
+            )
+        if np.isnan(centres).any() and (unknown := [n for n in given if not found[n].any()]):
+            stored.notes.append(
+                f"No band is called {', '.join(unknown)}, as in {_OPTION}; bands that it does not "
+                "name are dropped."
             )
     elif len(given) == count:
         centres[:] = given

@@ -19,6 +19,14 @@ _ANCILLARY = re.compile(
     r"|aot|aod|wvp|cld|snw|snow|msk_\w+|[sv][za]a|raa|visual|tci(_\w)?|lwir\d*|st_\w+"
     r"|[tud]rad|atran|emis|emsd|cdist|lat|lon|latitude|longitude|elev|elevation|dem|nd[a-z]i|evi"
 )
+_SPECTRAL = re.compile(
+    r"(?<![a-z])((b|band|oa)[ _-]?\d|coastal|blue|green|yellow|red|re\d|nir|pan|cirrus|swir)"
+)
+
+
+def is_spectral(name: str) -> bool:
+    """Whether a name holds a band's number or colour."""
+    return _SPECTRAL.search(name.lower()) is not None
 
 
 def is_ancillary(name: str) -> bool:
@@ -58,7 +66,8 @@ def read_names(stored: Stored) -> None:
     for names in lists:
         if "wavelength" not in stored.coords:
             stored.set_wavelengths(_wavelengths(names))
-    for names in lists[:1]:
+    times = [own.values for own in stored.coords.values() if own.dims == ("band",)]
+    for names in lists[:1] + [list(map(str, own)) for own in times if own.dtype.kind == "M"]:
         dates = {match[0] for name in names if (match := _DATE.search(name))}
         if len(dates) > 1:
             stored.notes.append(

@@ -29,14 +29,14 @@ _RADIANS = {"degrees": _DEGREE, "minutes": _DEGREE / 60, "seconds": _DEGREE / 36
 
 
 def as_wkt(value: Any) -> str | None:
-    """WKT for WKT, an EPSG code or a PROJ string; None if it is none of them.
+    """WKT for WKT, an authority's code or a PROJ string; None if it is none of them.
 
     WGS 84 and its UTM zones, which nearly all scenes use, need no optional package.
     """
     text = str(value).strip()
     if re.match(r"[A-Z_]+\s*\[", text):
         return text
-    if match := re.fullmatch(r"(?:\+init=)?(?:epsg:)?(\d{4,6})", text, re.IGNORECASE):
+    if match := re.fullmatch(r"(?:\+init=)?(?:epsg:+)?(\d{4,6})(?:\.0)?", text, re.IGNORECASE):
         code, text = int(match[1]), f"EPSG:{match[1]}"
         if code == 4326:
             return _WGS84
@@ -44,7 +44,7 @@ def as_wkt(value: Any) -> str | None:
             side, northing = ("N", 0) if code < 32700 else ("S", 10_000_000)
             parts = {"zone": zone, "side": side, "meridian": 6 * zone - 183, "northing": northing}
             return _UTM.format(geographic=_WGS84, code=code, **parts)
-    elif not text.startswith("+proj="):
+    elif not re.match(r"\+proj=|(?:urn:ogc|ogc|esri|epsg|iau\w*):", text, re.IGNORECASE):
         return None
     with suppress(ImportError, ValueError):
         return import_module("rasterio.crs").CRS.from_user_input(text).to_wkt()

@@ -50,6 +50,8 @@ def add_georeferencing(
         # An array of stackstac's that has lost its attributes. Its grid is snapped to the origin.
         wkt = crs.as_wkt(epsg.values)
         transform = transform or _snapped(stored)
+    if not wkt and (said := [folded[key] for key in keys if isinstance(folded[key], str)]):
+        stored.notes.append(f"The CRS {said[0][:60]!r} was passed over. Give WKT or an EPSG code.")
     _to_metres(stored, wkt)
     if request.edition > 1:
         settle(stored, transform, request.grid, cornered, source)

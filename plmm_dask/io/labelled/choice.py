@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..axes import role_of
-from ..bands.names import is_ancillary, wavelength_in
+from ..bands.names import is_ancillary, is_spectral, wavelength_in
 from ..catalogue import Entry, choose, cubes_among, listing, named, only, require_no_result
 from ..stored import Request, Stored
 from ..values import key_of
@@ -61,8 +61,9 @@ def _unasked(
     if cubes := cubes_among(list(dated)):
         return only([dated[cube] for cube in cubes], entries, source), []
     bands = [entry for entry in layers if not _is_ancillary(entry)]
-    if len(located := [entry for entry in bands if _centre(entry) is not None]) > 2:
-        bands = located
+    located = [entry for entry in bands if _centre(entry) is not None]
+    spectral = [entry for entry in bands if entry in located or is_spectral(entry.name)]
+    bands = next((sure for sure in (located, spectral) if len(sure) > 2), bands)
     if len(bands) < 2:
         return choose(entries, None, source), []
     if problem := _difference(bands):

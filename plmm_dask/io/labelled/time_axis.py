@@ -58,9 +58,17 @@ def time_dims(entries: Sequence[Entry], request: Request) -> set[Hashable]:
         if entry.dims == (entry.name,) and role_of(entry.name) in (None, "band"):
             said = entry.attrs.get("axis"), entry.attrs.get("standard_name")
             counted = " since " in str(entry.attrs.get("units"))
-            if counted or entry.array.dtype.kind == "M" or {"T", "time"} & set(map(str, said)):
+            if counted or _holds_times(entry) or {"T", "time"} & set(map(str, said)):
                 found.add(entry.name)
     return found
+
+
+def _holds_times(entry: Entry) -> bool:
+    """NumPy's dates and durations, and objects such as those of pandas and cftime."""
+    objects = isinstance(entry.array, np.ndarray) and entry.array.dtype.kind == "O"
+    return entry.array.dtype.kind in "Mm" or (
+        objects and any(hasattr(label, "year") for label in entry.array[:1])
+    )
 
 
 def date_of(
