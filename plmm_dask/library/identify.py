@@ -58,8 +58,8 @@ def identify(
         ``distinctive`` whether the match is clearly nearer than that and than a flat spectrum.
         An all-zero endmember has an empty name and a NaN angle.
     """
-    if count < 1:
-        raise InputError(f"count must be at least 1, not {count}.")
+    if not isinstance(count, int | np.integer) or count < 1:
+        raise InputError(f"count must be at least 1, and a whole number, not {count!r}.")
     found = in_nanometres(as_spectra(endmembers, "endmembers"))
     if "band" not in found.coords:
         found = found.assign_coords(band=np.arange(found.sizes["band"]))

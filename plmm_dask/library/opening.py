@@ -4,7 +4,7 @@ import json
 import math
 import numbers
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -109,6 +109,7 @@ def open_library(
         raise InputError(f'layout (--library-layout) must be "rows" or "columns", not {layout!r}.')
     if scale is not None and not (isinstance(scale, numbers.Real) and 0 < scale < math.inf):
         raise InputError(f"scale (--library-scale) must be a positive number, not {scale!r}.")
+    source = list(source) if isinstance(source, Iterator) else source
     sources = list(source) if _is_several(source) else [source]
     if variable is not None and not any(map(_is_path, sources)):
         raise InputError("variable= picks a matrix in a .mat file. For an array, leave it out.")
@@ -144,7 +145,8 @@ def open_library(
 
 def opened(library: Any) -> Any:
     """The library that one or more paths name, and anything else as it is."""
-    return open_library(library) if _is_path(library) or _is_several(library) else library
+    named = _is_path(library) or _is_several(library) or isinstance(library, Iterator)
+    return open_library(library) if named else library
 
 
 def _is_path(source: Any) -> bool:

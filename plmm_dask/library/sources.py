@@ -23,7 +23,8 @@ READERS = {".mat": mat.read, ".npy": npy.read, ".sli": sli.read, ".hdr": sli.rea
 TEXTS = (ecostress, sed, splib, svc)
 """Each knows its files by a ``SIGNATURE``. Any other text is taken for a table."""
 _SPREADSHEETS = (".xlsx", ".xls", ".ods")
-_NO_NAME = re.compile(r"(refl\w*|values?|y|spectrum|)\W*(percent\W*)?", re.IGNORECASE)
+_PROSE = re.compile(r"read_?me|licen[sc]e", re.IGNORECASE)
+_NO_NAME = re.compile(r"(refl\w*|values?|[ry]|rrs|spectrum|)\W*(percent\W*)?", re.IGNORECASE)
 
 
 def read_library(
@@ -41,7 +42,9 @@ def read_library(
     for file in files_in(place):
         try:
             parts += _read_file(file, variable, layout, True)
-        except NoSpectraError as error:
+        except InputError as error:
+            if not (isinstance(error, NoSpectraError) or _PROSE.match(file.base)):
+                raise
             others[file] = error
     if not parts:
         raise InputError(f"No file at {place.name} gives spectra. {next(iter(others.values()))}")

@@ -1,6 +1,7 @@
 """The one form that spectra take in memory: a (band, endmember) DataArray."""
 
 import json
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
-from ..io.wavelengths import look_like_wavelengths, to_nanometres
+from ..io.wavelengths import from_names, look_like_wavelengths, to_nanometres
 from ..limits import MAX_BANDS
 from .band_names import numbers
 
@@ -70,7 +71,7 @@ def as_spectra(source: Any, where: str) -> xr.DataArray:
     """An array, DataFrame or DataArray as float64 (band, endmember), with the labels it has."""
     if isinstance(source, pd.DataFrame):
         index, is_own = source.index, source.columns.name == "endmember"
-        source = xr.DataArray(source, dims=("band", "endmember"))
+        source = _from_frame(source)
         numbered = index.dtype.kind in "iu" and index.size and index.min() < 200
         if numbered and (names := band_labels(index.to_numpy(), str(index.name))[1]):
             source = source.assign_coords(band_name=("band", names))
@@ -113,6 +114,21 @@ def as_spectra(source: Any, where: str) -> xr.DataArray:
     if "wavelength" not in coords and look_like_wavelengths(source[band].values):
         coords["wavelength"] = ("band", source[band].values)
     return xr.DataArray(np.asarray(values), dims=("band", "endmember"), coords=coords)
+
+
+def _from_frame(frame: pd.DataFrame) -> xr.DataArray:
+    """As pandas reads a CSV, the wavelengths are a column, or labels of text."""
+    coords = {}
+    for name, pattern in (("wavelength", r"wavelengths?|wv?l"), ("fwhm", "fwhm")):
+        for title in frame.columns:
+            if re.fullmatch(rf"({pattern})([\W_]+([nµμu]m)\W*)?", str(title), re.IGNORECASE):
+                coords[name] = ("band", frame[title].to_numpy(), {"units": title})
+                frame = frame.drop(columns=title)
+                break
+    labels = list(frame.index) if frame.index.inferred_type == "string" else []
+    if (centres := from_names(labels).centres) is not None:
+        coords.setdefault("wavelength", ("band", centres, {"units": "nm"}))
+    return xr.DataArray(frame, dims=("band", "endmember")).assign_coords(coords)
 
 
 def _columns(library: xr.DataArray, dim: Hashable) -> dict[str, list[str]]:
