@@ -273,6 +273,14 @@ def test_rows_that_run_as_spectra_do_need_no_known_title(read, titles, label, ce
         np.testing.assert_array_equal(library["wavelength"], wavelength)
 
 
+@pytest.mark.parametrize(("corner", "scale"), [("band", 10_000), ("", 10_000), ("", 100)])
+def test_a_rising_spectrum_beside_numbered_bands_stays_a_spectrum(read, corner, scale):
+    soil = (0.38 - 0.3 * np.exp(-np.arange(30) / 15)) * scale
+    rows = (f"{n},{value},{0.3 * scale}\n" for n, value in enumerate(soil, 1))
+    text = f"{corner},soil,roof\n" + "".join(rows)
+    np.testing.assert_array_equal(read(text).sel(endmember="soil"), soil)
+
+
 def test_samples_called_as_bands_are_do_not_outweigh_a_long_spectrum(read):
     text = "B1,B2\n" + "".join(f"{0.2 + n / 900},{0.5 - n / 700}\n" for n in range(50))
     with pytest.raises(InputError, match="layout="):

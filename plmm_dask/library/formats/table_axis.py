@@ -65,19 +65,22 @@ def find_axis(grid: Grid) -> Axis:
     leading = True
     for column in range(grid.text.shape[1]):
         if (leading and column < 50) or any(map(AXIS.fullmatch, grid.text[:3, column])):
-            later = any(grid.turned or axis.title or axis.level > COUNTS for axis in found)
-            axis = as_axis(grid, column, later)
-            found += [axis] if axis else []
+            later = bool(found) and (grid.turned or not _is_row_index(found[0]))
+            if axis := as_axis(grid, column, later, 0.03 if found else 0.3):
+                found = [*found, axis] if later else [axis]
             leading &= axis is not None or np.isfinite(grid.numbers[:, column]).mean() < 0.5
     rows, level = np.flatnonzero(np.isfinite(grid.numbers).any(axis=1)), VALUES
     if np.mean(np.isnan(grid.numbers[rows, 0]) & (grid.text[rows, 0] != "")) > 0.5:
         stems = {cell.rstrip("0123456789") for cell in grid.text[rows, 0]}
         level = SERIES if len(stems) == 1 else WORDS
-    found.sort(key=lambda axis: axis.wavelengths is None)
     return max(found, key=lambda axis: axis.level, default=Axis(-1, rows, level))
 
 
-def as_axis(grid: Grid, column: int, later: bool = False) -> Axis | None:
+def _is_row_index(axis: Axis) -> bool:
+    return axis.level == COUNTS and not axis.title and axis.wavelengths is None
+
+
+def as_axis(grid: Grid, column: int, later: bool = False, tolerance: float = 0.3) -> Axis | None:
     """The column as wavelengths, or else as the names of bands, or else as their numbers.
 
     In a ``later`` column than other labels, what looks like µm is a spectrum in percent.
@@ -100,9 +103,9 @@ def as_axis(grid: Grid, column: int, later: bool = False) -> Axis | None:
     low, high, others = known.min(), known.max(), grid.numbers[rows, column + 1 :]
     in_nm, in_um = low >= 150 and 400 <= high <= 200_000, low >= 0.15 and 0.4 <= high <= 200
     plausible = others.size and not numbered and (in_nm or (in_um and not later))
-    level = BANDS if start else COUNTS
-    if plausible and (invited or runs_as_wavelengths(known, not np.any(others > low), 0.3)):
-        sure = (invited or in_nm or len(known) > 4) and high > 1.1 * low  # unlike years or places
+    level, apart = BANDS if start else COUNTS, in_nm and not np.any(others > low)
+    if plausible and (invited or runs_as_wavelengths(known, apart, tolerance)):
+        sure = (invited or apart or len(known) > 4) and high > 1.1 * low  # unlike years or places
         return Axis(column, rows, WAVELENGTHS if sure else level, title, known)
     steps = np.diff(known)
     counts = numbered and (invited or (steps.min() > 0 and np.median(steps) == 1))
