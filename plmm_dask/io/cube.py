@@ -15,7 +15,7 @@ from ..storage import StorageOptions, describe
 from .attributes import json_safe
 from .axes import ROLES, parse_dims
 from .bands.given import apply_wavelengths, parse_wavelengths
-from .bands.names import read_names
+from .bands.names import names_of, read_names
 from .bands.selection import band_choice, band_labels, select_bands, wavelength_ranges
 from .extent import check_chunks, check_shape
 from .geo.agreement import parse_grid
@@ -144,7 +144,9 @@ def read_cube(
     if edition < 2:
         _forget_marks(stored)
     stored.coords["band"] = band_labels(stored)
-    keep, dropped = select_bands(stored, ranges, numbers, names, name)
+    # Edition 1 read other wavelengths from some names, so its ranges may now hit other bands.
+    usable = [] if edition < 2 and names_of(stored) else ranges
+    keep, dropped = select_bands(stored, usable, numbers, names, name)
     pixels, mask_inputs = (None, ()) if mask is None else open_mask(mask, stored, storage_options)
     cube = _assemble(stored, keep, pixels)
 

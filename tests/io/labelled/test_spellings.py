@@ -7,6 +7,7 @@ import xarray as xr
 
 from plmm_dask import open_cube
 from plmm_dask.errors import InputError
+from plmm_dask.io.cube import reopen_cube
 from plmm_dask.io.geo.georef import georeferencing
 from plmm_dask.io.origin import origin
 
@@ -30,6 +31,12 @@ def array(coords=None, dim="band", values=VALUES, **attrs):
 )
 def test_wavelengths_in_names(names, centres):
     np.testing.assert_allclose(open_cube(array({"band": names}))["wavelength"], centres)
+
+
+def test_an_earlier_result_still_finds_its_bands():
+    """It took 520 and 600 nm for the first two centres, and so kept both."""
+    source = array({"band": ["450-520 nm", "520-600 nm", "630-690 nm"]})
+    assert reopen_cube(source, 1, exclude=[(550, 570)]).sizes["band"] == 3
 
 
 @pytest.mark.parametrize(("unit", "width"), [(1e-3, 30), (1, 0.03), (1, 30), (1e-3, 0.03)])
