@@ -10,6 +10,7 @@ import xarray as xr
 from ..errors import InputError
 from ..storage import StorageOptions
 from .axes import is_time, role_of
+from .geo.crs import shift
 from .geo.georef import georeferencing
 from .origin import inputs_of
 from .sources import read_mask_file
@@ -50,7 +51,10 @@ def open_mask(
         )
     if array.dtype.kind not in "biuf":
         raise InputError(f"{_OPTION} must hold booleans or numbers, not {array.dtype}.")
-    _require_same_grid(xr.Dataset(coords=coords), xr.Dataset(coords=cube.coords), height, width)
+    grids = xr.Dataset(coords=coords), xr.Dataset(coords=cube.coords)
+    _require_same_grid(*grids, height, width)
+    if _lies_elsewhere(*grids, max(height, width)):
+        cube.notes.append("The mask's CRS puts it elsewhere than the cube. Check that it fits.")
     return array, inputs
 
 
@@ -88,6 +92,15 @@ def _by_name(mask: xr.DataArray) -> xr.DataArray:
     if mask.ndim == 2 and set(roles.values()) == {"y", "x"}:
         return mask.rename({d: r for d, r in roles.items() if d != r}).transpose("y", "x")
     return mask
+
+
+def _lies_elsewhere(mask: xr.Dataset, cube: xr.Dataset, size: int) -> bool:
+    """Tiles in neighbouring UTM zones can have the same transform."""
+    (own, _), (wanted, transform) = georeferencing(mask), georeferencing(cube)
+    if not (own and wanted and transform) or own == wanted:
+        return False
+    a, b, x, _, _, y = transform
+    return shift(x, y, wanted, own) > size * (abs(a) + abs(b))
 
 
 def _require_same_grid(mask: xr.Dataset, cube: xr.Dataset, height: int, width: int) -> None:

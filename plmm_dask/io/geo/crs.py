@@ -64,6 +64,14 @@ def from_grid_mapping(attrs: Mapping[str, Any]) -> str | None:
     return None
 
 
+def shift(x: float, y: float, wkt: str, other: str) -> float:
+    """How far a place's coordinates move from one CRS to the other; 0 where that is not known."""
+    with suppress(ImportError, RuntimeError):
+        transformer = import_module("pyproj").Transformer.from_crs(wkt, other, always_xy=True)
+        return math.dist((x, y), transformer.transform(x, y))
+    return 0.0
+
+
 def unit_of(wkt: str | None) -> float | None:
     """The unit of a CRS's axes in metres or radians: the last one that its WKT names."""
     horizontal = re.split(r"VERT_?C", wkt or "")[0]

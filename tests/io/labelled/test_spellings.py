@@ -104,3 +104,11 @@ def test_codes_of_any_authority(crs, expected):
 
 def test_an_unknown_crs_is_said():
     assert "'UTM 11' was passed over" in origin(open_cube(array(crs="UTM 11"))).notes[0]
+
+
+@pytest.mark.parametrize(("code", "said"), [(32612, True), (26911, False)])
+def test_a_mask_of_another_zone_is_said(code, said):
+    coords = {"x": 5e5 + 30 * np.arange(5), "y": 4e6 - 30 * np.arange(4)}
+    mask = open_cube(array(coords, crs=code))[..., 0] > 0.5
+    notes = origin(open_cube(array(coords, crs=32611), mask=mask)).notes
+    assert any("elsewhere" in note for note in notes) == said
