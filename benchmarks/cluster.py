@@ -37,17 +37,21 @@ def scaling() -> None:
 
     The limit is the gain of two processes that share nothing but the machine.
     """
-    runs: dict[int, list[tuple[float, float]]] = {1: [], 2: []}
+    runs: dict[int, list[list[float]]] = {1: [], 2: []}
     with tempfile.TemporaryDirectory() as folder:
-        store = jasper_store(Path(folder, "scene.zarr"), (1600, 1600))
+        real = jasper_store(Path(folder, "real.zarr"), (1600, 1600))
+        plmm.convert(scene((2048, 1024))["cube"], made := Path(folder, "synthetic.zarr"))
         for count in (1, 2) * 3:
             with workers(count, memory_limit="8GB") as client:
-                shared = per_iteration(timed_run(store, 4, 10))
+                times = [per_iteration(timed_run(real, 4, 10))]
+                times.append(per_iteration(timed_run(made, 6, 10, alpha=0.1)))
                 apart = [client.submit(_alone, workers=w, pure=False) for w in client.nthreads()]
-                runs[count].append((shared, max(client.gather(apart)) / count))
+                runs[count].append([*times, max(client.gather(apart)) / count])
     one, two = (np.median(runs[count], axis=0) for count in (1, 2))
-    header("1 worker (s)", "2 workers (s)", "Speed-up", "The machine's limit")
-    row(one[0], two[0], *(one / two))
+    header("An iteration", "1 worker (s)", "2 workers (s)", "Speed-up")
+    names = "Jasper, K = 4", "2048 x 1024 x 200, synthetic, K = 6", "the machine's limit"
+    for cells in zip(names, one, two, one / two, strict=True):
+        row(*cells)
 
 
 def load(dask_scheduler: Scheduler) -> tuple[int, int, float]:

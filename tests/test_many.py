@@ -59,6 +59,19 @@ def test_dates_share_endmembers_that_no_one_date_shows(variability):
     assert "2024-06-15" in repr(results[1:]) and len(results[1:]) == 2
 
 
+@pytest.mark.parametrize("empty", [0, 6])
+def test_few_bands_without_wavelengths_may_lack_the_first_or_the_last(empty, tmp_path):
+    cube = scene(0)[0].values[..., ::6].copy()
+    cube[..., empty] = np.nan
+    results = plmm.unmix_many([cube, cube[::-1]], 3, variability="learned")
+    np.testing.assert_allclose(results[1].abundances[::-1], results[0].abundances, atol=0.01)
+    plmm.unmix(cube, 3).save(tmp_path / "result.zarr")
+    stored = plmm.open_result(tmp_path / "result.zarr")
+    np.testing.assert_allclose(stored.transform(cube).abundances, stored.abundances, atol=0.02)
+    with pytest.raises(InputError, match="number of bands is 8"):
+        stored.transform(scene(0)[0].values[..., ::5])
+
+
 def test_an_empty_slice_is_refused(tmp_path):
     none = unmixed("isotropic")[:0]
     for use in (lambda: none.save(tmp_path / "a"), lambda: none.endmembers, none.to_dataset):

@@ -13,6 +13,7 @@ from ..engine.cluster import check_cluster
 from ..errors import InputError
 from ..io.cube import open_cube
 from ..io.dates import split_dates
+from ..library.matching import on_some_bands
 from ..models import MODELS
 from ..result.series import on_one_grid, stack
 from ..run.given_spectra import given_spectra
@@ -134,7 +135,9 @@ def unmix_many(scenes: Any, n_endmembers: int | None = None, **options: Any) -> 
         check_cluster(progress.say)
         found = shared_fit(replace(job, checkpoint=_part(job, "shared")), cubes, progress)
     model = MODELS[chosen.variability].restored(chosen, found)
-    M = on_its_bands(cubes[0].isel(band=found["bands"]), np.asarray(found["endmembers"], float))
+    M = on_its_bands(
+        on_some_bands(cubes[0], found["bands"]), np.asarray(found["endmembers"], float)
+    )
     M = M.assign_coords(
         endmember=np.arange(M.shape[1]) if job.spectra.labels is None else job.spectra.labels
     )

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..storage import StorageOptions, describe
 from .attributes import json_safe
 from .axes import ROLES, parse_dims
-from .bands.given import apply_wavelengths, parse_wavelengths
+from .bands.given import apply_wavelengths, parse_wavelengths, wavelength_files
 from .bands.names import names_of, read_names
 from .bands.selection import band_choice, band_labels, select_bands, wavelength_ranges
 from .extent import check_chunks, check_shape
@@ -168,7 +168,7 @@ def read_cube(
         location if _lasts(location) and (mask is None or mask_file) else None,
         json_safe(options),
         stored.format,
-        (*stored.inputs, *mask_inputs),
+        (*stored.inputs, *mask_inputs, *wavelength_files(wavelengths)),
         stored.chunks,
         dropped,
         tuple(keep.tolist()),

@@ -16,10 +16,22 @@ Dropped = Mapping[str, Sequence] | None
 
 FEW_BANDS = 30
 """Up to here bands go by their sensor's numbers, and a slip of one band is a gross error."""
+_OUT_OF = "bands_in_source"
 _CURE = (
     "Say which band each is, by the cube's name for it or by its place in the cube's file from 1: "
     "open_library(..., bands=[...]), or --library-bands."
 )
+
+
+def on_some_bands(cube: xr.DataArray, keep: np.ndarray) -> xr.DataArray:
+    """The bands at these positions. Spectra with their coordinate will match the whole cube."""
+    part = cube.isel(band=keep)
+    stored = cube["band"].attrs.get(_OUT_OF) or _stored_bands(cube, None)[0]
+    if "wavelength" in cube.coords or len(keep) == stored:
+        return part
+    return part.assign_coords(
+        band=("band", part["band"].values, part["band"].attrs | {_OUT_OF: stored})
+    )
 
 
 def rows_for(
@@ -164,7 +176,8 @@ def _unnamed(
         order = np.argsort(labels) if numbered else np.arange(rows)
         return order if rows == bands else order[kept]
     # Labels that merely count the rows say nothing: another sensor's would look the same.
-    if (by_label >= 0).any() and (not _counts(labels) or 0.9 < rows / stored < 1):
+    ours = library["band"].attrs.get(_OUT_OF) == stored
+    if (by_label >= 0).any() and (ours or not _counts(labels) or 0.9 < rows / stored < 1):
         return by_label
     wanted = f"{bands}" + (f" ({stored} in its file)" if stored != bands else "")
     if columns in (bands, stored):

@@ -11,6 +11,7 @@ from ..engine.cluster import resources
 from ..engine.residence import Residence, plan_tile, settle
 from ..io.bands import listed
 from ..io.origin import origin
+from ..library.matching import on_some_bands
 from ..start.survey import Draw, Survey, take_survey
 from ..tiles.mapping import like_tiles
 from ..tiles.runs import Runs
@@ -78,7 +79,7 @@ def prepare(
     for reason, gone in dropped.items():
         progress.say(_dropping(reason, gone))
 
-    lazy = cube.isel(band=screening.keep).copy(data=screening.lazy(home.tiles), deep=False)
+    lazy = on_some_bands(cube, screening.keep).copy(data=screening.lazy(home.tiles), deep=False)
     tiles = screening.apply(tiles)
     survey = None if draw is None else take_survey(tiles, draw, drawn)
     return Scene(lazy, home, screening, dropped), tiles, survey
@@ -94,7 +95,7 @@ def without_bands(
     screening = replace(scene.screening, keep=scene.screening.keep[quiet], clean=False)
     data, tiles = scene.cube.data, some_bands(tiles, quiet)
     data = like_tiles("bands", tiles.steps[-1], data, len(quiet), data)
-    lazy = scene.cube.isel(band=quiet).copy(data=data, deep=False)
+    lazy = on_some_bands(scene.cube, quiet).copy(data=data, deep=False)
     return Scene(lazy, scene.home, screening, scene.dropped | {reason: gone}), tiles
 
 

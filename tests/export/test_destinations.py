@@ -163,3 +163,12 @@ def test_the_commands_write_to_a_bucket_but_not_into_their_input(result, bucket,
     assert bucket.objects("r.html")["r.html"].startswith(b"<!DOCTYPE html>")
     assert main(["export", saved, f"{saved}/m.csv", "--overwrite", *flags]) == 1
     assert "is an input" in capsys.readouterr().err
+
+
+def test_a_file_of_wavelengths_is_an_input_too(tmp_path):
+    np.savetxt(listed := tmp_path / "bands.csv", np.linspace(400, 900, 12))
+    cube = plmm.synthetic.scene((9, 9), n_bands=12)["cube"].values
+    before, result = listed.read_bytes(), plmm.unmix(cube, 3, wavelengths=listed)
+    with pytest.raises(plmm.PLMMError, match="is an input"):
+        result.export(listed, overwrite=True)
+    assert listed.read_bytes() == before

@@ -420,3 +420,14 @@ def test_any_text_gives_spectra_or_our_error(texts):
         else:
             assert stored.values.size
             assert stored.wavelength is None or len(stored.wavelength) == len(stored.values)
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_samples_called_like_bands_do_not_outvote_smooth_spectra(tmp_path, turned):
+    spectra = np.sin(np.arange(40)[:, None] / 9 + np.arange(3)).round(3) + 2
+    rows = [["", "B1", "B2", "B3"], *([n + 1, *row] for n, row in enumerate(spectra))]
+    lines = [",".join(map(str, row)) for row in (zip(*rows, strict=True) if turned else rows)]
+    (path := tmp_path / "samples.csv").write_text("\n".join(lines))
+    with pytest.raises(InputError, match="layout="):
+        open_library(path)
+    np.testing.assert_allclose(open_library(path, layout="rows" if turned else "columns"), spectra)

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ...errors import InputError, NotFoundError
-from ...storage import StorageOptions
+from ...storage import StorageOptions, describe
 from ...storage.files import File
 from ...storage.text import read_text
 from ..stored import Stored
@@ -23,18 +23,26 @@ _OPTION = "wavelengths= / --wavelengths"
 _ITEM = r"[^\s,;]+"
 
 
+def wavelength_files(value: Any) -> tuple[str, ...]:
+    """The file that ``wavelengths=`` names, if it does."""
+    if isinstance(value, str):
+        spelt_out = ("=" in value and "://" not in value) or re.fullmatch(r"[-+\d\s.,;e]*", value)
+        return () if spelt_out else (describe(value),)
+    return (describe(value),) if isinstance(value, os.PathLike) else ()
+
+
 def parse_wavelengths(value: Any, storage_options: StorageOptions) -> Given | None:
     """From numbers, numbers by name, text such as "490,560" or "blue=490", or a file of numbers."""
     if value is None:
         return None
+    if wavelength_files(value):
+        return _from_file(File.at(value, storage_options))
     given = value
-    if isinstance(value, str) and "=" in value and "://" not in value:
+    if isinstance(value, str) and "=" in value:
         pairs = (item.partition("=") for item in re.split("[,;]", value) if item.strip())
         given = {name.strip(): number for name, _, number in pairs}
-    elif isinstance(value, str) and re.fullmatch(r"[-+\d\s.,;e]*", value):
+    elif isinstance(value, str):
         given = re.findall(_ITEM, value)
-    elif isinstance(value, str | os.PathLike):
-        return _from_file(File.at(value, storage_options))
     labelled = given.to_series() if isinstance(given, xr.DataArray) and given.ndim == 1 else given
     if isinstance(labelled, pd.Series) and labelled.index.inferred_type == "string":
         given = labelled.to_dict()

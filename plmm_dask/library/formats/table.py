@@ -30,7 +30,7 @@ def parse_table(text: str, where: str, layout: str | None = None) -> Stored:
     grid = _grid(cells, where)
     turned = Grid(grid.text.T, grid.numbers.T, grid.lines.T, grid.read, True)
     down, across = axes.find_axis(grid), axes.find_axis(turned)
-    if (layout or _layout(grid, down, across, where)) == "rows":
+    if (layout or _layout(grid, turned, down, across, where)) == "rows":
         grid, down = turned, across
     titles = _titles(grid, down, cells.delimiter, where)
     parts = [_extract(grid, *part, titles, where) for part in _parts(grid, down, titles, where)]
@@ -81,7 +81,7 @@ def _grid(cells: Cells, where: str) -> Grid:
     return Grid(text, numbers, np.broadcast_to(np.array(lines)[:, None], text.shape), read)
 
 
-def _layout(grid: Grid, down: Axis, across: Axis, where: str) -> str:
+def _layout(grid: Grid, turned: Grid, down: Axis, across: Axis, where: str) -> str:
     """Each sign votes, True for a spectrum in each column, and all that vote must agree."""
     left, top, smooth = down.level, across.level, _is_smooth(grid, down)
     for column, title in enumerate(grid.text[max(down.rows[0] - 1, 0)]):
@@ -92,8 +92,10 @@ def _layout(grid: Grid, down: Axis, across: Axis, where: str) -> str:
             left = axes.WORDS  # The rows are records, whatever counts them.
     corner = {title is AXIS for title in (AXIS, NAMES) if title.fullmatch(down.title)}
     votes = corner if left == top else {left > top}
-    doubtful = axes.BANDS if smooth and left < top else axes.COUNTS  # Samples too are called B1.
-    if left == top or axes.VALUES <= min(left, top) <= max(left, top) <= doubtful:
+    # Samples too are called B1 or 1001, so a loser along which the values run smoothly has a say.
+    doubted = (smooth if left < top else _is_smooth(turned, across)) and min(left, top) > axes.WORDS
+    plain = axes.VALUES <= min(left, top) <= max(left, top) <= axes.COUNTS
+    if left == top or plain or (doubted and max(left, top) <= axes.BANDS):
         votes.add(len(down.rows) >= len(across.rows))
     counts = down.wavelengths is None or np.all(np.diff(down.wavelengths) == 1)
     unknown = left == axes.COUNTS and counts and down.title and not AXIS.fullmatch(down.title)
