@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..io.cube import open_cube
 from ..io.dates import split_dates
 from ..library.matching import on_some_bands
+from ..library.names import printable
 from ..models import MODELS
 from ..result.series import on_one_grid, stack
 from ..run.given_spectra import given_spectra
@@ -104,7 +105,7 @@ class Results(Sequence[Result]):
             lines.append(
                 f"  [{number}] {when}: {sizes['y']} × {sizes['x']} pixels of {name}{alerts}"
             )
-        return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+        return "\n".join(map(printable, lines))
 
 
 def unmix_many(scenes: Any, n_endmembers: int | None = None, **options: Any) -> Results:

@@ -82,9 +82,9 @@ def wide(Y: np.ndarray) -> np.ndarray:
     return frozen(np.pad(Y, ((0, 0), (0, short))) if short > 0 else Y)
 
 
-def in_vectors(spectra: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """A copy of spectra (n, L), with zeros added up to whole vectors."""
-    (n, L), step = spectra.shape, BYTES // dtype.itemsize
+def in_vectors(spectra: np.ndarray, dtype: np.dtype, group: int = 1) -> np.ndarray:
+    """A copy of spectra (n, L), with zeros added up to a multiple of ``group`` vectors."""
+    (n, L), step = spectra.shape, group * BYTES // dtype.itemsize
     rows = aligned(n, -(-L // step) * step, dtype=dtype)
     rows[:, :L] = spectra
     return rows

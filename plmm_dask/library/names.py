@@ -12,6 +12,11 @@ NAME = re.compile(r"(\w+[ _])?names?", re.IGNORECASE)
 """The title of a column of names."""
 
 
+def printable(text: str) -> str:
+    """With a space for each character that could move a cursor or break a line."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
 def unique_names(names: Iterable[object]) -> list[str]:
     """Number repeated names (``SOIL 1``, ``SOIL 2``) and fill in empty ones."""
     given = [str(name).strip() or f"spectrum {i}" for i, name in enumerate(names)]

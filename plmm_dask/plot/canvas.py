@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, require
+from ..library.names import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,7 +87,7 @@ def line_style(index: int) -> dict[str, Any]:
 
 def shortened(name: str, width: int) -> str:
     """At most two lines of ``width`` characters. The end stays, as it often tells names apart."""
-    text = " ".join("".join(c if c.isprintable() else " " for c in name).split())
+    text = " ".join(printable(name).split())
     lines = textwrap.wrap(text, width)
     return "\n".join(lines if len(lines) <= 2 else [lines[0], "…" + text[1 - width :]])
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..io.bands import listed
 from ..io.geo.georef import georeferencing
+from ..library.names import printable
 from ..library.spectra_array import along_bands, display_names, names_of
 from ..plot.band_axis import BandAxis
 from ..plot.run import ending
@@ -41,7 +42,7 @@ def as_text(result: ResultData) -> str:
     lines = ["<plmm_dask.Result>"]
     for label, text in rows:
         # A name must not move the cursor or recolour the terminal.
-        text = "".join(c if c.isprintable() else " " for c in text)
+        text = printable(text)
         first, rest = f"  {label:<12}", " " * 14
         lines += textwrap.wrap(
             text,

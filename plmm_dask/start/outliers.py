@@ -32,19 +32,21 @@ def residual_limit(sample: np.ndarray, M: np.ndarray) -> float:
     )
 
 
-def spike_limit(sample: np.ndarray) -> float:
-    """The size past which a value is far beyond those of a sample (n, L)."""
-    return FAR * ordinary_limit(np.abs(sample).max(axis=1))
+def _peaks(sample: np.ndarray) -> tuple[np.ndarray, float]:
+    """The largest size in each of the spectra (n, L), and the size past which that is a spike."""
+    peaks = np.abs(sample).max(axis=1)
+    return peaks, FAR * ordinary_limit(peaks)
 
 
 def unspiked(sample: np.ndarray) -> np.ndarray:
-    """The spectra that stay within the `spike_limit`."""
-    return sample[np.abs(sample).max(axis=1) <= spike_limit(sample)]
+    """The spectra that hold no value far beyond the others'."""
+    peaks, limit = _peaks(sample)
+    return sample[peaks <= limit]
 
 
 def without_spikes(cube: Runs, sample: np.ndarray) -> Runs:
     """The cube, with NaN in the pixels that hold a value far beyond the sample's."""
-    return cube.map(partial(_masked, limit=spike_limit(sample)))
+    return cube.map(partial(_masked, limit=_peaks(sample)[1]))
 
 
 def _masked(tile: np.ndarray, limit: float) -> np.ndarray:

@@ -55,6 +55,15 @@ def decode(content: bytes, name: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def is_unicode(content: bytes) -> bool:
+    """Whether `decode` needs no code page for it."""
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return _wide_encoding(content) is not None
+    return True
+
+
 def _wide_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):

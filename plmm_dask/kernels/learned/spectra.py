@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..compile import aligned, frozen, inner, kernel, wide
-from ..simd import BYTES, at, fill, load, maximum, put, splat, total, width
+from ..compile import aligned, frozen, in_vectors, inner, kernel, wide
+from ..simd import at, fill, load, maximum, put, splat, total, width
 
 
 def perturb(
@@ -34,9 +34,7 @@ def perturb(
     """
     own, common = modes
     (K, rank, L), dtype = own.shape, Y.dtype
-    pair = 2 * BYTES // dtype.itemsize
-    stacked = aligned(K * rank + len(common), -(-L // pair) * pair, dtype=dtype)
-    stacked[: K * rank, :L], stacked[K * rank :, :L] = own.reshape(-1, L), common
+    stacked = in_vectors(np.vstack([own.reshape(-1, L), common]), dtype, 2)
     sizes, scratch = np.empty((K + 2, len(rows)), dtype), aligned(4, stacked.shape[1], dtype=dtype)
     given = frozen(rows), frozen(A, dtype), stacked, frozen(scores, dtype)
     _perturb(wide(Y), *given, rank, L, scratch, sizes, fitted, full)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from ...errors import InputError
 from ...storage.files import File
+from ...storage.text import is_unicode
 
 _LETTER = "[À-ÖØ-öø-ÿŠšŒœŽžŸ]"
 _SIGN = "[µ°²³·±×÷½¼¾ºª®©™€£§«»‘’“”„–—…•‰´¡¿]"
@@ -24,17 +25,9 @@ def require_readable(names: Iterable[str], file: File) -> None:
     for name in names:
         rest = "" if name.isascii() else _WESTERN.sub("", _PUNCTUATION.sub(" ", name))
         if re.search(_HIGH, rest):
-            if _is_unicode(file.head(file.size())):
+            if is_unicode(file.head(file.size())):
                 return
             raise InputError(
                 f"{file.name} seems to be in a code page other than Windows-1252: a name in it "
                 f"reads {name[:40]!r}. Save it as UTF-8; in Excel, that is 'CSV UTF-8'."
             )
-
-
-def _is_unicode(content: bytes) -> bool:
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.startswith((b"\xff\xfe", b"\xfe\xff")) or b"\0" in content[:512]
-    return True

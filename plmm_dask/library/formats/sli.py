@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import InputError, NotFoundError
 from ...io.formats.envi_header import Header, header_of, read_header
 from ...storage.files import File
+from ..names import printable
 from ..spectra_array import OWN, Stored, band_labels, check_size
 from .letters import require_readable
 from .sidecar import add_columns
@@ -52,8 +53,7 @@ def _binary_of(header: File) -> File:
 
 def list_item(name: str) -> str:
     """The nearest text to ``name`` that can stand in a list of an ENVI header."""
-    text = "".join(c if c.isprintable() else " " for c in name)
-    text = " ".join(text.translate(str.maketrans(",{}", ";()")).split())
+    text = " ".join(printable(name).translate(str.maketrans(",{}", ";()")).split())
     return re.sub(r"^[; ]+", "", text) or "_"
 
 

@@ -113,7 +113,7 @@ def _layout(grid: Grid, turned: Grid, down: Axis, across: Axis, where: str) -> s
 def _is_smooth(grid: Grid, axis: Axis) -> bool:
     """Whether the numbers beside an axis change little from row to row, for their spread."""
     beside = (own[np.isfinite(own)] for own in grid.numbers[axis.rows, axis.column + 1 :].T)
-    ratios = [np.abs(np.diff(own)).mean() / own.std() for own in beside if len(set(own)) > 1]
+    ratios = [np.abs(np.diff(own)).mean() / own.std() for own in beside if np.any(own != own[:1])]
     return bool(ratios) and bool(np.mean(ratios) < 0.45)
 
 
